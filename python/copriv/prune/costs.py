@@ -1,0 +1,85 @@
+"""What each choice of blocks costs, from compiling the whole model with that choice."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Set
+from pathlib import Path
+
+from torch import nn
+
+from .budget import Budget
+from .compiler import Compiler, Traffic
+from .errors import PruneError
+from .export import export_onnx
+from .network import Network
+
+
+class Costs:
+    """`savings[i]` is what pruning block i alone takes off the unpruned model's traffic.
+
+    Whole-model differences count what a block's own rows in the report would miss: merged layers, and
+    the truncations that come and go around them.
+    """
+
+    def __init__(self, network: Network, compiler: Compiler) -> None:
+        self._network = network
+        self._compiler = compiler
+        self._known: dict[frozenset[int], Traffic] = {}
+        every = frozenset(range(len(network.blocks)))
+        self.unpruned = self.exact(every)
+        self.savings = [self.unpruned - self.exact(every - {block}) for block in sorted(every)]
+
+    def of_model(self, model: nn.Module) -> Traffic:
+        with tempfile.TemporaryDirectory(prefix="copriv-") as folder:
+            path = Path(folder, "model.onnx")
+            export_onnx(model, self._network.example, path)
+            return self._compiler.traffic(path)
+
+    def exact(self, kept: Set[int]) -> Traffic:
+        """The compiler's figure for the original weights with ReLUs in the blocks `kept`."""
+        key = frozenset(kept)
+        if key not in self._known:
+            self._known[key] = self.of_model(self._network.keeping(key))
+        return self._known[key]
+
+    def summed(self, kept: Set[int]) -> Traffic:
+        """Near `exact`, and quick enough for every step of a search: adds up the single blocks' savings."""
+        traffic = self.unpruned
+        for block, saving in enumerate(self.savings):
+            if block not in kept:
+                traffic -= saving
+        return traffic
+
+    def cheapest(self, budget: Budget) -> frozenset[int]:
+        """A choice within `budget` to add blocks to. Raises, naming the least traffic, if there is none."""
+        # Pruning can add traffic, as when two convolutions merge into a larger one.
+        free = [frozenset(i for i, s in enumerate(self.savings) if getattr(s, key) < 0) for key in _KINDS]
+        choices = [
+            kept for kept in (frozenset(), *free) if budget.blocks is None or len(kept) <= budget.blocks
+        ]
+        for kept in choices:
+            if budget.allows(len(kept), self.exact(kept)):
+                return kept
+        online, total = (min(getattr(self.exact(kept), key) for kept in choices) for key in _KINDS)
+        raise PruneError(
+            f"no pruning meets {budget}; the least possible is online={online} and total={total}"
+        )
+
+
+_KINDS = ("online", "total")
+
+
+def fill(
+    ranking: Iterable[int], budget: Budget, cost: Callable[[Set[int]], Traffic], start: Set[int] = frozenset()
+) -> frozenset[int]:
+    """Keep blocks in order of rank, passing over any that would break the budget.
+
+    With a budget of s blocks, these are the top s.
+    """
+    kept = frozenset(start)
+    for block in ranking:
+        more = kept | {block}
+        if budget.blocks is not None and len(more) > budget.blocks:
+            break
+        if (budget.online is None and budget.total is None) or budget.allows(len(more), cost(more)):
+            kept = more
+    return kept
