@@ -1,0 +1,18 @@
+cmake_minimum_required(VERSION 3.22)
+project(copriv VERSION 0.1.0 LANGUAGES CXX)
+
+option(COPRIV_TESTS "Build the tests and benchmarks" ON)
+option(COPRIV_WERROR "Treat warnings as errors" OFF)
+
+include(cmake/toolchain.cmake)
+include(cmake/dependencies.cmake)
+include(cmake/targets.cmake)
+
+# Each folder may use only those before it.
+foreach(folder base bytecode io vm ir frontend passes backend api tools python tests bench)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+    if(COPRIV_TESTS OR NOT folder MATCHES "^(tests|bench)$")
+      add_subdirectory(${folder})
+    endif()
+  endif()
+endforeach()

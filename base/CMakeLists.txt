@@ -1,0 +1,1 @@
+copriv_library(base fmt::fmt OpenSSL::Crypto Threads::Threads)

@@ -1,0 +1,26 @@
+#pragma once
+#include <optional>
+
+#include "base/tensor.h"
+
+namespace copriv {
+
+// The last steps of a model, which the client runs in the clear on one revealed output.
+struct Finish {
+  enum class Kind : std::uint8_t { kNone, kSoftmax, kLogSoftmax };
+  // y = clamp(round_half_even(x / scale) + zero_point, least, most), after the softmax.
+  struct Quantization {
+    double scale = 1, zero_point = 0, least = 0, most = 0;
+    bool operator==(const Quantization&) const = default;
+  };
+
+  Kind kind = Kind::kNone;
+  // The softmax runs over the middle axis of the output seen as [any x length x stride].
+  std::size_t length = 1, stride = 1;
+  std::optional<Quantization> quantization;
+  bool operator==(const Finish&) const = default;
+};
+
+void apply_finish(const Finish& finish, std::vector<double>& data);
+
+}  // namespace copriv

@@ -1,0 +1,1 @@
+copriv_library(bytecode copriv_base)

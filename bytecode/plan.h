@@ -1,0 +1,40 @@
+#pragma once
+// Choices that change what a program costs and never what it computes.
+#include <cstdint>
+#include <string>
+
+namespace copriv {
+
+enum class Role : std::uint8_t { kServer, kClient };
+enum class Method : std::uint8_t { kOt, kLattice };
+enum class Tiling : std::uint8_t { kDirect, kF2, kF4, kF2Stride2 };
+
+inline constexpr int kMaxDigitBits = 8;
+// The widest ring, with Winograd's extra bits: a field then spans at most 8 bytes wherever it starts.
+inline constexpr int kMaxRing = 56;
+
+// How the parties share one layer's product. A lattice product reads `method` only.
+struct ProductPlan {
+  Method method = Method::kOt;
+  Tiling tiling = Tiling::kDirect;
+  Role chooser = Role::kServer;
+  int digit_bits = 1;
+  bool operator==(const ProductPlan&) const = default;
+};
+
+// Where correlated OTs for the non-linear layers come from. The number is Ferret's tree depth.
+enum class OtSource : std::uint8_t { kExtension, kSilent11, kSilent12, kSilent13 };
+
+struct OtPlan {
+  int extension_bits = 4;  // SoftSpokenOT's k: 1 (IKNP), 2, 4 or 8. An OT costs 128 / k bits.
+  OtSource client_chooses = OtSource::kExtension;
+  OtSource server_chooses = OtSource::kExtension;
+  bool operator==(const OtPlan&) const = default;
+};
+
+const char* to_string(Role role);
+const char* to_string(Tiling tiling);
+const char* to_string(OtSource source);
+std::string to_string(const ProductPlan& plan);
+
+}  // namespace copriv

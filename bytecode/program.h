@@ -1,0 +1,117 @@
+#pragma once
+// The compiled form of a model: what a .cpv (Program) and a .cpw (Weights) hold.
+#include <variant>
+
+#include "base/conv_shape.h"
+#include "base/finish.h"
+#include "base/image_recipe.h"
+#include "base/layout.h"
+#include "bytecode/plan.h"
+
+namespace copriv::bytecode {
+
+// The next of Program::inputs.
+struct Input {};
+
+// A convolution with secret weights, each a signed number of `weight_bits`. Operand and result may have any
+// shapes with the right element counts.
+struct Linear {
+  ConvShape conv;
+  int weight_bits = 0;
+  ProductPlan plan;
+};
+
+// Adds a secret constant of `shape`, broadcast.
+struct AddConstant {
+  Shape shape;
+};
+
+// The sum of factors[i] * operand i. The factors are public.
+struct Sum {
+  Words factors;
+};
+
+// A public sparse matrix along one axis: slices, padding, pooling sums, interpolation.
+struct Mix {
+  std::size_t axis = 0;
+  SparseRows<Word> rows;
+};
+
+struct Reshape {};
+
+struct Transpose {
+  std::vector<std::size_t> order;
+};
+
+struct Concat {
+  std::size_t axis = 0;
+};
+
+// The non-linear step, and the only way into a wider ring. With x the operand as a signed number of `bits`,
+// and t = floor(x / 2^shift + 1/2):
+struct Rescale {
+  enum class Kind : std::uint8_t {
+    kTruncate,  // t; x plus the half must fit in bits - 1
+    kRelu,      // max(t, 0)
+    kStep,      // 1 if x >= 0, else 0; shift is 0
+  };
+  Kind kind = Kind::kTruncate;
+  int bits = 0, shift = 0;
+};
+
+// Multiplies two secret tensors. Each element of the second scales a run of consecutive elements of the
+// first.
+struct Multiply {
+  int digit_bits = 1;
+};
+
+using Operation =
+    std::variant<Input, Linear, AddConstant, Sum, Mix, Reshape, Transpose, Concat, Rescale, Multiply>;
+
+// Instruction i defines value i, shared modulo 2^ring. Operands are earlier values.
+struct Instruction {
+  Operation operation;
+  std::vector<std::size_t> operands;
+  Shape shape;
+  int ring = 0;
+  int scale = 0;          // the value stands for itself times 2^-scale
+  std::size_t layer = 0;  // into Program::layers
+};
+
+// A row of the cost report: the model's node that some instructions came from.
+struct Layer {
+  std::string name, op;
+};
+
+struct InputPort {
+  std::string name;
+  Shape shape;
+  int scale = 0;
+  double limit = 0;  // the client refuses an element of larger magnitude
+};
+
+// Value `value`, a signed number of `bits`, is revealed to the client. Nothing is ever revealed to the
+// server.
+struct OutputPort {
+  std::string name;
+  std::size_t value = 0;
+  int bits = 0;
+  Finish finish;
+};
+
+struct Program {
+  std::vector<InputPort> inputs;
+  std::vector<OutputPort> outputs;
+  std::vector<Instruction> code;
+  std::vector<Layer> layers;
+  OtPlan ots;
+  ImageRecipe image;
+  std::vector<std::string> labels;  // class names for the first output, or none
+};
+
+// One entry for each instruction: a Linear's weights, an AddConstant's constant, otherwise empty.
+struct Weights {
+  std::vector<Words> constants;
+};
+
+}  // namespace copriv::bytecode

@@ -1,0 +1,21 @@
+#pragma once
+#include <map>
+
+#include "base/bytes.h"
+#include "ir/graph.h"
+
+namespace copriv::frontend {
+
+struct ImportOptions {
+  // Shapes by input name. The name "" stands for a model's only input.
+  std::map<std::string, Shape> input_shapes;
+};
+
+// Reads an ONNX file into a verified graph. A model that it cannot take gets one Error that lists every
+// unsupported node by name and operator. External data must lie inside the model's folder.
+ir::Graph import_file(const std::string& path, const ImportOptions& options = {});
+
+// The same for a model in memory, called `source` in messages. External data is refused.
+ir::Graph import_bytes(ByteView model, const std::string& source, const ImportOptions& options = {});
+
+}  // namespace copriv::frontend

@@ -1,0 +1,38 @@
+#pragma once
+// Users' input and output files.
+#include "base/bytes.h"
+#include "bytecode/program.h"
+
+namespace copriv::io {
+
+// The tensors of one inference: one for each of the model's inputs, or one for each of its outputs.
+using Sample = std::vector<Tensor>;
+
+// Reads files, and folders of files, into samples with the shapes of `ports`, in the order given. An argument
+// NAME=FILE feeds one input of several. Pictures go through `image`. A port's `limit` is not checked here.
+// Errors name the file and the cause; a wrong shape shows both shapes.
+struct Samples {
+  std::vector<Sample> samples;
+  std::vector<std::string> origins;  // for each sample, such as "cat.jpg" or "x.npy[3]"
+};
+Samples read_samples(const std::vector<std::string>& arguments, const std::vector<bytecode::InputPort>& ports,
+                     const ImageRecipe& image);
+
+// Stacks the results on axis 0 and writes them atomically: float32 .npy, or .npz by name.
+void write_results(const std::string& path, const bytecode::Program& program,
+                   const std::vector<Sample>& results);
+
+// Throws if write_results could not write `path` for this program, so that a run fails before it starts.
+void check_results_path(const std::string& path, const bytecode::Program& program);
+
+// The results for a terminal: the top classes by name where the program has labels, otherwise the numbers.
+std::string describe_results(const bytecode::Program& program, const std::vector<Sample>& results,
+                             const std::vector<std::string>& origins);
+
+// Class names, one a line, in any common encoding.
+std::vector<std::string> read_labels(const std::string& path);
+
+// Throws, naming the option, if `image` cannot produce `port`. The default recipe passes for every port.
+void check_image_recipe(const ImageRecipe& image, const bytecode::InputPort& port);
+
+}  // namespace copriv::io

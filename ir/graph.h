@@ -1,0 +1,121 @@
+#pragma once
+// The compiler's graph. A node is one tensor that depends on the client's input; constants live inside
+// operations. Constants behind a `Secret` reach the .cpw only. All else is public.
+#include <memory>
+#include <variant>
+
+#include "base/conv_shape.h"
+#include "base/finish.h"
+#include "base/layout.h"
+#include "bytecode/plan.h"
+
+namespace copriv::ir {
+
+using NodeId = std::size_t;
+using Secret = std::shared_ptr<const Tensor>;  // shared, so that copying a graph is cheap
+
+inline Secret make_secret(Tensor tensor) { return std::make_shared<const Tensor>(std::move(tensor)); }
+
+// A model input, named by its node.
+struct Input {};
+
+// conv(x, weight) + bias. Also Gemm and MatMul, as the 1x1 case.
+struct Conv {
+  ConvShape shape;  // the operand is shape.input_shape() and the node is shape.output_shape()
+  Secret weight;    // shape.weight_shape()
+  Secret bias;      // null, or broadcasts_to the node's shape: it may differ by position
+
+  // Set by fixed-point lowering and the planning passes.
+  int weight_bits = 0, weight_scale = 0;
+  ProductPlan plan;
+};
+
+// x * scale + shift. Each is null, or broadcasts_to the node's shape. A shift costs nothing; a scale that no
+// pass folds into a neighbour costs a product.
+struct Affine {
+  Secret scale, shift;
+};
+
+// The sum of factors[i] * operand i, all of the node's shape. The factors are public, so they come from the
+// architecture (1, -1, a pool's 1/49, a polynomial's coefficients) and never from training. No traffic.
+struct Sum {
+  std::vector<double> factors;
+};
+
+// A public sparse matrix along one axis: slicing, gathering, padding, broadcasting, pooling sums,
+// interpolation. No traffic. Whole-number factors keep the ring narrow.
+struct Mix {
+  std::size_t axis = 0;
+  SparseRows<double> rows;
+};
+
+// result[.., i, ..] is the largest of x[.., j, ..] for j in windows[i], along one axis. No window is empty.
+struct Max {
+  std::size_t axis = 0;
+  std::vector<std::vector<std::size_t>> windows;
+};
+
+// The product of two operands. The first has the node's shape; the second has that shape too, or that shape
+// with its last axes all 1 (a gate for each channel).
+struct Mul {
+  int digit_bits = 1;  // set by planning
+};
+
+struct Relu {};
+
+// 1 where x >= 0, otherwise 0.
+struct Step {};
+
+struct Reshape {};
+
+// Axis i of the node is axis order[i] of the operand.
+struct Transpose {
+  std::vector<std::size_t> order;
+};
+
+struct Concat {
+  std::size_t axis = 0;
+};
+
+// The same real number with fewer fraction bits. Only fixed-point lowering makes it.
+struct Truncate {};
+
+using Operation =
+    std::variant<Input, Conv, Affine, Sum, Mix, Max, Mul, Relu, Step, Reshape, Transpose, Concat, Truncate>;
+
+// How a node is held in fixed point.
+struct Format {
+  int scale = 0;  // fraction bits
+  int bits = 0;   // every value is expected to fit in this many, with the sign
+  int ring = 0;   // shares are modulo 2^ring
+};
+
+struct Node {
+  Operation operation;
+  std::vector<NodeId> operands;  // earlier nodes
+  Shape shape;                   // no extent is 0
+  // The ONNX node that this came from, and its operator in lower case ("conv", "gemm", "maxpool").
+  // Nodes with the same name share a row of the cost report.
+  std::string name, op;
+  std::optional<Format> format;  // set by fixed-point lowering
+  std::string note;              // what the last pass decided here, for the dump
+};
+
+struct Output {
+  std::string name;
+  NodeId node = 0;
+  Finish finish;
+};
+
+struct Graph {
+  std::vector<Node> nodes;  // Input nodes come in the order of the model's inputs
+  std::vector<Output> outputs;
+  OtPlan ots;  // set by planning
+
+  NodeId add(Node node) {
+    nodes.push_back(std::move(node));
+    return nodes.size() - 1;
+  }
+};
+
+}  // namespace copriv::ir

@@ -1,0 +1,35 @@
+#pragma once
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "vm/crypto/block.h"
+
+namespace copriv::vm {
+
+// AES-128 under one key, written P below. Safe to share between threads.
+class Aes {
+ public:
+  virtual ~Aes() = default;
+
+  // out[i] = P(in[i]). `out` may be `in`.
+  virtual void encrypt(const Block* in, Block* out, std::size_t count) const = 0;
+
+  // out[i * blocks + j] = P(seeds[i] ^ {first_counter + j, first_index + i}) ^ seeds[i], for j < blocks.
+  // With seeds[i] = P(x) this is the tweakable correlation-robust hash of x from ePrint 2019/074.
+  // `out` may be `seeds` if blocks is 1.
+  virtual void expand(const Block* seeds, std::size_t count, std::uint64_t first_index,
+                      std::uint64_t first_counter, std::size_t blocks, Block* out) const = 0;
+};
+
+struct AesVariant {
+  const char* name;
+  std::unique_ptr<Aes> (*make)(Block key);
+};
+
+// The variants that this processor runs, from the portable one to the fastest.
+std::vector<AesVariant> aes_variants();
+
+std::unique_ptr<Aes> make_aes(Block key);
+
+}  // namespace copriv::vm

@@ -1,0 +1,13 @@
+#pragma once
+#include "vm/protocols/link.h"
+#include "vm/runtime/stats.h"
+
+namespace copriv::vm {
+
+// What a new Engine costs for one batch. Bytes and rounds are exact; seconds are an estimate for `link`.
+Stats predict_engine(const bytecode::Program& program, const Link& link = {}, std::size_t batch = 1);
+
+// An upper estimate of one party's memory for one batch, without the weights.
+std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch);
+
+}  // namespace copriv::vm
