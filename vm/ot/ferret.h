@@ -1,0 +1,34 @@
+#pragma once
+// Silent correlated OT: a few bits of traffic for a hundred OTs, under learning parity with regular noise.
+// The result has the delta of `base`, which it calls once, on first use, and which stays free for other OTs.
+// Needs: an OtSource other than kExtension; a `public_seed` that both parties share and that serves this one
+// pair only. Everything passed by reference must outlive the result.
+// Traffic: bootstrap and trees count in pooled_bytes(). A chosen call also costs one bit for each OT.
+// Source: Yang et al., "Ferret", ePrint 2020/924. See docs/silent-ot.md.
+#include <memory>
+
+#include "base/workers.h"
+#include "bytecode/plan.h"
+#include "vm/net/channel.h"
+#include "vm/ot/cot.h"
+
+namespace copriv::vm {
+
+std::unique_ptr<CotSender> make_ferret_sender(OtSource source, CotSender& base, Channel& channel,
+                                              Block public_seed, Workers& workers);
+std::unique_ptr<CotReceiver> make_ferret_receiver(OtSource source, CotReceiver& base, Channel& channel,
+                                                  Block public_seed, Workers& workers);
+
+// The random OTs taken from `base` on first use: a multiple of kOtGranule.
+std::uint64_t ferret_base_ots(OtSource source);
+
+// Exact traffic for the first `ots` OTs, however the calls split them, without the base OTs and without the
+// bit for each chosen OT.
+std::uint64_t ferret_tree_bytes(OtSource source, std::uint64_t ots);
+
+// One party's computing for one OT. Deeper trees go with a larger table, which misses the cache more often.
+constexpr double ferret_seconds_per_ot(OtSource source) {
+  return source == OtSource::kSilent11 ? 30e-9 : source == OtSource::kSilent12 ? 35e-9 : 45e-9;
+}
+
+}  // namespace copriv::vm
