@@ -1,0 +1,1 @@
+copriv_test(net copriv_net)

@@ -1,0 +1,83 @@
+#include <gtest/gtest.h>
+
+#include <numeric>
+#include <thread>
+
+#include "tests/support/two_parties.h"
+#include "vm/net/socket_channel.h"
+
+namespace copriv::vm {
+namespace {
+
+struct Pair {
+  explicit Pair(const SocketChannel::Options& options)
+      : streams(make_local_streams()),
+        near(std::move(streams.first), options),
+        far(std::move(streams.second), {}) {}
+  std::pair<std::unique_ptr<Stream>, std::unique_ptr<Stream>> streams;
+  SocketChannel near, far;
+};
+
+TEST(Channel, BothPartiesMaySendAHugeMessageBeforeReceiving) {
+  std::vector<std::uint64_t> message(2'000'003);
+  std::iota(message.begin(), message.end(), 1);
+  const auto exchange = [&](Channel& channel) {
+    std::vector<std::uint64_t> got(message.size());
+    channel.send_items<std::uint64_t>(message);
+    channel.receive_items<std::uint64_t>(got);
+    EXPECT_TRUE(got == message);
+  };
+  EXPECT_EQ(testing::run_two_parties(exchange, exchange), 2 * 8 * message.size());
+}
+
+TEST(Channel, ASenderFarAheadWaitsInsteadOfQueueingWithoutEnd) {
+  Pair pair({.timeout = Seconds(0.02)});
+  const Bytes megabyte(1 << 20);
+  EXPECT_THROW(for (int i = 0; i < 32; ++i) pair.near.send(megabyte), ConnectionError);
+}
+
+TEST(Channel, AClosedPeerIsAnErrorAndNoSignal) {
+  Pair pair({});
+  pair.far.close();
+  Bytes byte(1);
+  EXPECT_THROW(pair.near.receive(byte), ConnectionError);
+  EXPECT_THROW(pair.near.send(byte), ConnectionError);
+}
+
+TEST(Channel, ASilentPeerTimesOut) {
+  Pair pair({.timeout = Seconds(0.02)});
+  Bytes byte(1);
+  EXPECT_THROW(pair.near.receive(byte), ConnectionError);
+}
+
+TEST(Channel, ATimeLimitHoldsBeforeTheTimeout) {
+  Pair pair({});
+  pair.near.limit_time(Seconds(0.02));
+  Bytes byte(1);
+  EXPECT_THROW(pair.near.receive(byte), ConnectionError);
+}
+
+TEST(Channel, AnotherThreadCancelsAWait) {
+  Cancellation cancellation;
+  Pair pair({.cancellation = &cancellation});
+  const std::jthread canceller([&] {
+    std::this_thread::sleep_for(Seconds(0.02));
+    cancellation.cancel();
+  });
+  Bytes byte(1);
+  EXPECT_THROW(pair.near.receive(byte), Cancelled);
+}
+
+TEST(Channel, AwaitingAMessageLeavesItWhole) {
+  const Cancellation stop;
+  Pair pair({});
+  EXPECT_FALSE(pair.near.await_message(Seconds(0.01), stop));
+  pair.far.send(Bytes{1, 2, 3});
+  EXPECT_TRUE(pair.near.await_message(Seconds(10), stop));
+  Bytes got(3);
+  pair.near.receive(got);
+  EXPECT_EQ(got, (Bytes{1, 2, 3}));
+}
+
+}  // namespace
+}  // namespace copriv::vm

@@ -1,0 +1,1 @@
+copriv_library(net copriv_base OpenSSL::SSL)
