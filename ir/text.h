@@ -3,6 +3,9 @@
 
 namespace copriv::ir {
 
+// What the text form calls an operation: "conv", "relu", "mix".
+const char* mnemonic(const Operation& operation);
+
 // One node a line, with its format, plan and note where it has them. Shows the shapes of secrets, never
 // values.
 std::string to_text(const Graph& graph);

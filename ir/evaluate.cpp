@@ -1,0 +1,143 @@
+#include "ir/evaluate.h"
+
+#include <utility>
+
+#include "base/error.h"
+#include "base/text.h"
+#include "ir/convolve.h"
+#include "ir/edit.h"
+
+namespace copriv::ir {
+namespace {
+
+using Data = std::vector<double>;
+
+// data[i] = combine(data[i], the element of `other` that broadcasts to i).
+template <class Combine>
+void combine_broadcast(Data& data, const Shape& shape, const Tensor& other, Combine combine) {
+  // The last axes along which `other` is constant form runs, which need one lookup each.
+  Shape outer = shape;
+  std::size_t run = 1;
+  for (std::size_t axis = shape.size(); axis-- > 0 && other.shape[axis] == 1;) {
+    run *= std::exchange(outer[axis], 1);
+  }
+  double* out = data.data();
+  for (const std::uint32_t source : broadcast_sources(other.shape, outer)) {
+    const double value = other.data[source];
+    for (std::size_t i = 0; i < run; ++i, ++out) *out = combine(*out, value);
+  }
+}
+
+// Computes one node from its operands.
+struct Kernels {
+  const Node& node;
+  const std::vector<Tensor>& values;
+
+  const Tensor& operand(std::size_t i = 0) const { return values[node.operands[i]]; }
+
+  Data operator()(const Input&) const { fail("an input has no operands to evaluate"); }
+  Data operator()(const Reshape&) const { return operand().data; }
+  Data operator()(const Truncate&) const { return operand().data; }
+  Data operator()(const Mix& op) const { return mix(operand().data, operand().shape, op.axis, op.rows); }
+  Data operator()(const Transpose& op) const { return transpose(operand().data, operand().shape, op.order); }
+
+  Data operator()(const Conv& op) const {
+    Data data = convolve(op.shape, operand().data, op.weight->data);
+    if (op.bias) combine_broadcast(data, node.shape, *op.bias, std::plus());
+    return data;
+  }
+
+  Data operator()(const Affine& op) const {
+    Data data = operand().data;
+    if (op.scale) combine_broadcast(data, node.shape, *op.scale, std::multiplies());
+    if (op.shift) combine_broadcast(data, node.shape, *op.shift, std::plus());
+    return data;
+  }
+
+  Data operator()(const Sum& op) const {
+    Data data(operand().data.size());
+    for (std::size_t term = 0; term < op.factors.size(); ++term) {
+      const Data& in = operand(term).data;
+      for (std::size_t i = 0; i < data.size(); ++i) data[i] += op.factors[term] * in[i];
+    }
+    return data;
+  }
+
+  Data operator()(const Max& op) const {
+    const Tensor& x = operand();
+    const std::size_t stride = stride_of(x.shape, op.axis), slab = x.shape[op.axis] * stride;
+    Data data(element_count(node.shape));
+    double* out = data.data();
+    for (const double* in = x.data.data(); in != x.data.data() + x.data.size(); in += slab) {
+      for (const std::vector<std::size_t>& window : op.windows) {
+        for (std::size_t i = 0; i < stride; ++i, ++out) {
+          *out = in[window[0] * stride + i];
+          for (const std::size_t index : window) *out = std::max(*out, in[index * stride + i]);
+        }
+      }
+    }
+    return data;
+  }
+
+  Data operator()(const Mul&) const {
+    Data data = operand().data;
+    combine_broadcast(data, node.shape, operand(1), std::multiplies());
+    return data;
+  }
+
+  Data operator()(const Relu&) const {
+    Data data = operand().data;
+    for (double& x : data) x = std::max(x, 0.0);
+    return data;
+  }
+
+  Data operator()(const Step&) const {
+    Data data = operand().data;
+    for (double& x : data) x = x >= 0 ? 1 : 0;
+    return data;
+  }
+
+  Data operator()(const Concat& op) const {
+    std::vector<const Data*> parts;
+    std::vector<Shape> shapes;
+    for (const NodeId id : node.operands) {
+      parts.push_back(&values[id].data);
+      shapes.push_back(values[id].shape);
+    }
+    return concatenate(parts, shapes, op.axis);
+  }
+};
+
+}  // namespace
+
+std::vector<Tensor> evaluate(const Graph& graph, const std::vector<Tensor>& inputs, const Observer& observe) {
+  const std::size_t wanted = input_nodes(graph).size();
+  require(inputs.size() == wanted, "the model takes {} inputs, but got {}", wanted, inputs.size());
+  std::vector<std::size_t> readers = use_counts(graph);
+  std::vector<Tensor> values(graph.nodes.size());
+  auto input = inputs.begin();
+  for (NodeId id = 0; id < graph.nodes.size(); ++id) {
+    const Node& node = graph.nodes[id];
+    if (std::holds_alternative<Input>(node.operation)) {
+      require(input->shape == node.shape && input->data.size() == element_count(node.shape),
+              "input '{}' has shape {}, but the model takes {}", printable(node.name),
+              copriv::to_string(input->shape), copriv::to_string(node.shape));
+      values[id] = *input++;
+    } else {
+      values[id] = {node.shape, std::visit(Kernels{node, values}, node.operation)};
+    }
+    if (observe) observe(id, values[id]);
+    for (const NodeId operand : node.operands) {
+      if (--readers[operand] == 0) values[operand] = {};
+    }
+  }
+
+  std::vector<Tensor> results;
+  for (const Output& output : graph.outputs) {
+    results.push_back(values[output.node]);
+    apply_finish(output.finish, results.back().data);
+  }
+  return results;
+}
+
+}  // namespace copriv::ir

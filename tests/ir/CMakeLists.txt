@@ -1,0 +1,1 @@
+copriv_test(ir copriv_ir)
