@@ -1,0 +1,1 @@
+copriv_library(io copriv_bytecode ZLIB::ZLIB Stb::Stb)

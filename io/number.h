@@ -1,0 +1,11 @@
+#pragma once
+#include <optional>
+#include <string_view>
+
+namespace copriv::io {
+
+// A number as spreadsheets write it, where `mark` ('.' or ',') is the decimal mark. Thousands may be grouped
+// with the other mark, spaces or apostrophes. "1,234" so has a value under either mark.
+std::optional<double> parse_number(std::string_view cell, char mark);
+
+}  // namespace copriv::io

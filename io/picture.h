@@ -1,0 +1,26 @@
+#pragma once
+#include "base/bytes.h"
+
+namespace copriv::io {
+
+inline constexpr std::size_t kMaxPicturePixels = std::size_t{1} << 27;
+inline constexpr double kPictureWhite = 65535;
+
+// Rows of pixels from the top left, each grey or red, green and blue.
+struct Picture {
+  std::size_t height = 0, width = 0, channels = 0;
+  std::vector<std::uint16_t> samples;
+};
+
+bool is_picture(ByteView file);
+
+// Decodes an untrusted PNG or JPEG and turns it upright. Alpha is dropped, as Pillow's convert("RGB") does.
+Picture parse_picture(ByteView file, const std::string& source);
+
+// Finds the EXIF block of a PNG or JPEG, which may be empty. Throws if the file is cut short or damaged.
+ByteView find_exif(ByteView file, const std::string& source);
+
+// With the luma weights of ITU-R BT.601.
+Picture to_grey(const Picture& picture);
+
+}  // namespace copriv::io

@@ -1,0 +1,1 @@
+copriv_test(io copriv_io)
