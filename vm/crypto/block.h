@@ -12,6 +12,10 @@ struct alignas(16) Block {
   bool operator==(const Block&) const = default;
 };
 
+constexpr std::uint64_t bit_of(Block block, std::uint64_t index) {
+  return (index < 64 ? block.low : block.high) >> (index % 64) & 1;
+}
+
 // `block` if the low bit of `bit` is set, otherwise zero, without a branch.
 constexpr Block keep_if(std::uint64_t bit, Block block) {
   const std::uint64_t mask = 0 - (bit & 1);
