@@ -3,6 +3,8 @@ project(copriv VERSION 0.1.0 LANGUAGES CXX)
 
 option(COPRIV_TESTS "Build the tests and benchmarks" ON)
 option(COPRIV_WERROR "Treat warnings as errors" OFF)
+option(COPRIV_PYTHON "Build the Python module" OFF)
+set(COPRIV_SANITIZE "" CACHE STRING "Build with sanitizers: address or thread")
 
 include(cmake/toolchain.cmake)
 include(cmake/dependencies.cmake)

@@ -14,6 +14,7 @@ function(copriv_test name)
   # The libraries do the heavy work; optimizing the tests themselves only slows the build.
   target_compile_options(${name}_test PRIVATE -O0)
   set_target_properties(${name}_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+  add_dependencies(tests ${name}_test)
   add_test(NAME ${name} COMMAND ${name}_test)
 endfunction()
 

@@ -15,6 +15,15 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC 12 raises these falsely inside std::string, std::vector and its own intrinsics.
   add_compile_options(-Wno-restrict -Wno-maybe-uninitialized -Wno-stringop-overflow -Wno-array-bounds)
 endif()
+if(CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)  # one translation unit a folder
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    add_compile_options(-Wno-subobject-linkage)  # GCC takes an included .cpp file for a header
+  endif()
+endif()
+if(COPRIV_SANITIZE)
+  include(${CMAKE_CURRENT_LIST_DIR}/sanitizers.cmake)
+endif()
 if(COPRIV_WERROR)
   add_compile_options(-Werror)
 endif()
@@ -26,4 +35,5 @@ endif()
 
 if(COPRIV_TESTS)
   enable_testing()
+  add_custom_target(tests)  # every program that ctest runs
 endif()

@@ -24,7 +24,8 @@ bool is_data_cell(std::string_view cell) {
   for (const std::string_view missing : {"NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-", "?"}) {
     if (cell == missing) return true;
   }
-  return parse_number(cell, '.') || parse_number(cell, ',');
+  const bool error_value = cell.starts_with('#') && (cell.ends_with('!') || cell.ends_with('?'));
+  return error_value || parse_number(cell, '.') || parse_number(cell, ',');
 }
 
 bool is_text_row(const CsvRow& row) { return std::none_of(row.cells.begin(), row.cells.end(), is_data_cell); }

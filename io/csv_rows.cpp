@@ -8,7 +8,8 @@
 namespace copriv::io {
 namespace {
 
-bool is_csv_comment(std::string_view line) { return line.starts_with('#') && !line.starts_with("#N/A"); }
+// The space tells a comment from a spreadsheet's error value, such as #DIV/0!.
+bool is_csv_comment(std::string_view line) { return line.starts_with("# "); }
 
 // The last line of numbers decides, since a title may hold any punctuation. Commas come late in the order
 // because they may be decimal marks.

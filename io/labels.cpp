@@ -1,7 +1,5 @@
 #include "io/labels.h"
 
-#include <algorithm>
-
 #include "base/error.h"
 #include "base/files.h"
 #include "base/text.h"
@@ -11,17 +9,23 @@
 namespace copriv::io {
 namespace {
 
-// Western European text has an accent here and there. Runs of them mean that the code page is another one.
+// Western European text has an accent here and there. Runs of them mean another code page, and a UTF-8 pair
+// means UTF-8 that is damaged elsewhere.
 bool looks_western(ByteView file) {
-  const auto is_high = [](std::uint8_t byte, int /*unused*/) { return byte >= 0x80; };
-  return std::search_n(file.begin(), file.end(), 3, 0, is_high) == file.end();
+  for (std::size_t i = 1; i < file.size(); ++i) {
+    const bool run = i >= 2 && (file[i - 2] & file[i - 1] & file[i]) >= 0x80;
+    const bool pair = file[i - 1] >= 0xc2 && file[i - 1] <= 0xdf && (file[i] & 0xc0) == 0x80;
+    if (run || pair) return false;
+  }
+  return true;
 }
 
 }  // namespace
 
 std::vector<std::string> parse_labels(ByteView file, const std::string& source) {
   const Text text = decode_text(file, source);
-  require(!text.guessed || looks_western(file), "{} is in an unknown code page; save it as UTF-8", source);
+  require(!text.guessed || looks_western(file),
+          "{} is in an unknown code page or a mix of encodings; save it as UTF-8", source);
   std::vector<std::string> labels;
   for (const std::string_view line : split_lines(text.utf8)) {
     if (!trim(line).empty()) labels.emplace_back(trim(line));

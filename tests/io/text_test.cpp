@@ -41,6 +41,8 @@ TEST(Csv, ReadsUtf16InBothOrdersWithOrWithoutAMark) {
 TEST(Csv, NeverSkipsOrGuessesData) {
   for (const auto& [text, words] : std::vector<std::pair<std::string_view, std::string_view>>{
            {"1,oops,3\n4,5,6\n", "line 1, column 2: the cell is not a plain number"},
+           {"#DIV/0!,2\n4,5\n", "line 1, column 1"},
+           {"#REF!\n4\n", "line 1, column 1"},
            {"NA,NA\n4,5\n", "line 1, column 1"},
            {"a,b,c\n1,,3\n", "line 2, column 2: the cell is empty"},
            {"1,2,3\n\n4,5\n", "line 3: the row ends at column 2"},
@@ -64,6 +66,7 @@ TEST(Labels, ComeOutAsUtf8) {
     EXPECT_EQ(parse_labels(as_bytes(text), "x"), clean);
   }
   EXPECT_TRUE(fails_with("code page", [] { parse_labels(as_bytes("\xea\xee\xf2\n"), "x"); }));
+  EXPECT_TRUE(fails_with("mix of", [] { parse_labels(as_bytes("\u00e9\n\xe9\n"), "x"); }));
   EXPECT_TRUE(fails_with("is empty", [] { parse_labels(as_bytes("\n"), "x"); }));
 }
 
