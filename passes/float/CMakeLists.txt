@@ -1,0 +1,1 @@
+copriv_library(float_passes copriv_ir)

@@ -1,0 +1,1 @@
+copriv_test(float_passes copriv_float_passes)
