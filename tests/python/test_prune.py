@@ -6,7 +6,9 @@ import re
 import shutil
 import struct
 import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import onnx
@@ -18,6 +20,7 @@ pytest.importorskip("torchvision")
 from torch import nn
 from torchvision.models.mobilenetv2 import InvertedResidual
 
+import copriv
 from copriv.prune import Budget, Compiler, FineTune, PruneError, Schedule, Search, Traffic, prune
 from copriv.prune.cli import main
 from copriv.prune.data import Batches
@@ -228,3 +231,12 @@ def test_a_missing_compiler_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("COPRIVC", str(tmp_path / "absent"))
     with pytest.raises(PruneError, match=r"cannot find .*absent"):
         Compiler()
+
+
+def test_the_command_explains_a_missing_pytorch():
+    package_root = Path(copriv.__file__).parents[1]
+    done = subprocess.run(
+        [sys.executable, "-ES", "-m", "copriv.prune"], cwd=package_root, capture_output=True, text=True
+    )
+    assert done.returncode == 1
+    assert done.stderr.startswith("copriv-prune: No module named 'torch'; install it")

@@ -45,7 +45,8 @@ def count(model):
         ("mobilenetv2-linear", 59, 24 * 32 * 32 + 1280 * 4 * 4),
     ],
 )
-def test_counts(name, millions, relus):
+def test_counts(monkeypatch, name, millions, relus):
+    monkeypatch.setattr(workloads, "PROBE_SAMPLES", 1)
     model = workloads.build(name)
     onnx.checker.check_model(model)
     counted = count(model)

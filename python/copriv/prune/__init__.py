@@ -1,18 +1,11 @@
 """Prune a PyTorch model's ReLUs by what they cost in private inference. See docs/pruning.md."""
 
-from importlib.util import find_spec
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-if _missing := [name for name in ("torch", "numpy", "onnx", "tqdm", "matplotlib") if not find_spec(name)]:
-    raise ModuleNotFoundError(f"copriv.prune needs {', '.join(_missing)}: pip install 'copriv[prune]'")
-
-from .api import prune
 from .budget import Budget
 from .compiler import Compiler, Traffic
 from .errors import PruneError
-from .pruner import Result
-from .settings import FineTune, Search
-from .summary import Summary
-from .training import Schedule
 
 __all__ = [
     "Budget",
@@ -26,3 +19,17 @@ __all__ = [
     "Traffic",
     "prune",
 ]
+
+if TYPE_CHECKING:
+    from .api import prune
+    from .pruner import Result
+    from .settings import FineTune, Search
+    from .summary import Summary
+    from .training import Schedule
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import PyTorch on first use, so that the command can explain its absence."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(".training" if name == "Schedule" else ".api", __name__), name)

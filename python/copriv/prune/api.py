@@ -57,6 +57,8 @@ def prune(
         summary.write_json(folder / "summary.json")
     if len(results) > 1:
         summary.write_plot(folder / "tradeoff.png")
+    else:  # An earlier run's plot would no longer match the summary.
+        (folder / "tradeoff.png").unlink(missing_ok=True)
     return summary
 
 

@@ -37,9 +37,10 @@ class Compiler:
     def compile(self, model: Path, output: Path) -> Traffic:
         """Compile an ONNX file to `output`, with the report beside it, and return the predicted traffic."""
         report = output.with_suffix(".json")
-        command = [self.program, model.absolute(), "-o", output.absolute(), "--report", report.absolute()]
+        arguments = (self.program, model.absolute(), "-o", output.absolute(), "--report", report.absolute())
+        command = [*map(str, arguments), *self.options]
         try:
-            done = subprocess.run([*command, *self.options], capture_output=True, text=True, errors="replace")
+            done = subprocess.run(command, capture_output=True, text=True, errors="replace")
             if done.returncode != 0:
                 raise PruneError(f"coprivc cannot compile the model:\n{done.stderr.strip()}")
             counts = json.loads(report.read_text(encoding="utf-8"))["bytes"]

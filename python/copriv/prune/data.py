@@ -38,7 +38,7 @@ class Batches:
 
     def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
         order = (torch.randperm if self.shuffle else torch.arange)(len(self.labels))
-        for chosen in order.split(self.batch_size)[: len(self)]:
+        for chosen in torch.split(order, self.batch_size)[: len(self)]:
             images = self.images[chosen]
             yield (_shift_and_flip(images) if self.augment else images) / 255, self.labels[chosen]
 

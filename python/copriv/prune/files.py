@@ -25,6 +25,8 @@ def fingerprint(*parts: object) -> str:
     """A short name for these tensors and settings, so that one run never resumes another's work."""
     digest = hashlib.sha256()
     for part in parts:
-        is_tensor = isinstance(part, torch.Tensor)
-        digest.update(part.detach().cpu().numpy().tobytes() if is_tensor else repr(part).encode())
+        if isinstance(part, torch.Tensor):
+            digest.update(part.detach().cpu().numpy().tobytes())
+        else:
+            digest.update(repr(part).encode())
     return digest.hexdigest()[:12]

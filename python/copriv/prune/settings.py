@@ -18,7 +18,7 @@ class Search:
     # What a gate is charged for: its block's traffic or its ReLU count. "random" skips the search.
     gates: GateCost = "traffic"
     # What keeping every block adds to the loss.
-    cost_weight: float = 1.0
+    cost_weight: float = 0.1
     # Whether fine-tuning goes on from the search's weights, or starts again from the original ones.
     keep_weights: bool = True
 
