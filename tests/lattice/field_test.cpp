@@ -1,0 +1,84 @@
+#include "vm/lattice/field.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "vm/lattice/parameters.h"
+#include "vm/lattice/sampler.h"
+
+namespace copriv::vm::lattice {
+namespace {
+
+using Values = std::vector<double>;
+
+double largest(const Values& values) {
+  double most = 0;
+  for (const double value : values) most = std::max(most, std::abs(value));
+  return most;
+}
+
+// Every intermediate of a * b, the product last.
+std::vector<Values> multiply(const Field& field, Values a, Values b) {
+  field.forward(a.data());
+  EXPECT_LT(largest(a), 10 * to_double(field.prime()));
+  field.forward(b.data());
+  field.reduce(b.data());
+  Values product(a.size());
+  field.multiply_add(a.data(), b.data(), product.data());
+  field.scale_add(b.data(), 0, product.data());
+  field.inverse(product.data());
+  return {a, b, product};
+}
+
+TEST(LatticeField, EveryVariantMultipliesLikeTheSchoolbook) {
+  for (const Parameters& parameters : {kParameters.front(), kParameters.back()}) {
+    const std::size_t degree = parameters.degree;
+    for (std::size_t i = 0; i < parameters.prime_count; ++i) {
+      const Word prime = parameters.primes[i];
+      Values a(degree), b(degree);
+      Sampler sampler({1, 2}, i);
+      sampler.uniform(prime, a.data(), degree);
+      sampler.uniform(prime, b.data(), degree);
+      if (i == 0) std::fill(a.begin(), a.end(), to_double(prime - 1));
+
+      const Field portable(prime, degree, kernel_variants().front());
+      const std::vector<Values> expected = multiply(portable, a, b);
+      for (std::size_t at = 0; at < degree; at += 455) {
+        Word sum = 0;
+        for (std::size_t j = 0; j < degree; ++j) {
+          const Word term =
+              portable.multiply(portable.canonical(a[j]), portable.canonical(b[(at - j) % degree]));
+          sum = (sum + (j <= at ? term : prime - term)) % prime;
+        }
+        ASSERT_EQ(portable.canonical(expected.back()[at]), sum);
+      }
+      for (const Kernels& kernels : kernel_variants()) {
+        EXPECT_TRUE(multiply(Field(prime, degree, kernels), a, b) == expected) << kernels.name;
+      }
+    }
+  }
+}
+
+TEST(LatticeField, ModuliAreTransformPrimesWithinTheStandard) {
+  for (const Parameters& parameters : kParameters) {
+    ASSERT_TRUE(parameters.degree == 4096 || parameters.degree == 8192);
+    EXPECT_LE(parameters.modulus_bits(), parameters.degree == 4096 ? 109 : 218);
+    for (std::size_t i = 0; i < parameters.prime_count; ++i) {
+      const Word prime = parameters.primes[i];
+      EXPECT_EQ(prime % (2 * parameters.degree), 1U);
+      EXPECT_LE(parameters.prime_bits(i), 48);
+      const Field field(prime, parameters.degree);
+      for (const Word base : {2, 3, 5, 7, 11, 13, 17}) {  // Miller-Rabin, exact for these bases below 2^48
+        Word exponent = prime - 1;
+        while (exponent % 2 == 0 && field.power(base, exponent) == 1) exponent /= 2;
+        const Word last = field.power(base, exponent);
+        EXPECT_TRUE(field.power(base, prime - 1) == 1 && (last == 1 || last == prime - 1));
+      }
+    }
+  }
+}
+
+}  // namespace
+}  // namespace copriv::vm::lattice

@@ -1,0 +1,172 @@
+#include "vm/lattice/products.h"
+
+#include <gtest/gtest.h>
+
+#include <random>
+#include <set>
+
+#include "base/error.h"
+#include "tests/support/seeded_random.h"
+#include "tests/support/two_parties.h"
+#include "vm/lattice/plan.h"
+
+namespace copriv::vm {
+namespace {
+
+using copriv::testing::run_two_parties;
+using copriv::testing::SeededRandom;
+
+ConvShape square(std::size_t channels, std::size_t filters, std::size_t size, std::size_t kernel,
+                 std::size_t stride = 1, std::size_t groups = 1) {
+  const ConvAxis axis{size, kernel, stride, 1, kernel / 2, kernel / 2};
+  return {1, channels, filters, groups, axis, axis};
+}
+
+Words convolve(const ConvShape& conv, const Words& weights, const Words& input) {
+  const std::size_t positions = conv.positions(), fan_in = conv.fan_in();
+  const std::size_t group_size = conv.group_channels() * conv.height.input * conv.width.input;
+  Words windows(fan_in * positions), output(element_count(conv.output_shape()));
+  Word* out = output.data();
+  for (std::size_t part = 0; part < conv.batch * conv.groups; ++part) {
+    gather_windows(conv, input.data() + part * group_size, windows.data(), positions);
+    const Word* weight = weights.data() + part % conv.groups * conv.group_filters() * fan_in;
+    for (std::size_t f = 0; f < conv.group_filters(); ++f, out += positions) {
+      const Word* window = windows.data();
+      for (std::size_t i = 0; i < fan_in; ++i, ++weight) {
+        for (std::size_t p = 0; p < positions; ++p) out[p] += *weight * *window++;
+      }
+    }
+  }
+  return output;
+}
+
+// Runs the layers over one connection, and checks every result and the traffic.
+void check(const std::vector<LatticeLayer>& compiled, std::size_t inferences = 1, std::size_t threads = 1) {
+  SeededRandom data(1), server_random(2), client_random(3);
+  std::vector<LatticeLayer> layers = compiled;
+  std::vector<Words> weights, inputs, server_shares, client_shares;
+  std::uint64_t predicted = lattice_setup_bytes(compiled);
+  for (LatticeLayer& layer : layers) {
+    layer.conv.batch *= inferences;
+    inputs.push_back(data.words(element_count(layer.conv.input_shape())));
+    weights.push_back(data.words(element_count(layer.conv.weight_shape())));
+    for (Word& weight : weights.back()) weight = sign_extend(weight, layer.weight_bits);
+    predicted += lattice::require_plan(layer).cost().bytes;
+  }
+  const std::uint64_t bytes = run_two_parties(
+      [&](Channel& channel) {
+        Workers workers(threads);
+        LatticeServer server(channel, server_random, workers, compiled);
+        for (std::size_t i = 0; i < layers.size(); ++i)
+          server_shares.push_back(server.share(layers[i], weights[i]));
+      },
+      [&](Channel& channel) {
+        Workers workers(threads == 1 ? 1 : threads + 1);
+        LatticeClient client(channel, client_random, workers, compiled);
+        for (std::size_t i = 0; i < layers.size(); ++i)
+          client_shares.push_back(client.share(layers[i], inputs[i]));
+      });
+  EXPECT_EQ(bytes, predicted);
+  for (std::size_t i = 0; i < layers.size(); ++i) {
+    const Words expected = convolve(layers[i].conv, weights[i], inputs[i]);
+    ASSERT_EQ(server_shares[i].size(), expected.size());
+    ASSERT_EQ(client_shares[i].size(), expected.size());
+    std::size_t wrong = 0;
+    for (std::size_t j = 0; j < expected.size(); ++j) {
+      wrong += ((server_shares[i][j] + client_shares[i][j] - expected[j]) & low_mask(layers[i].ring)) != 0;
+    }
+    EXPECT_EQ(wrong, 0U) << "layer " << i << ": " << to_string(layers[i].conv) << ", ring " << layers[i].ring;
+  }
+}
+
+TEST(LatticeProducts, CommonLayers) {
+  check({{square(16, 16, 32, 3), 12, 28},
+         {square(16, 32, 16, 3, 2), 16, 44},
+         {square(16, 32, 16, 1, 2), 16, 44},
+         {square(48, 48, 8, 3, 1, 48), 12, 28},
+         {square(3, 4, 100, 7, 2), 16, 42},
+         {square(128, 64, 4, 3), 12, 30},
+         {square(512, 100, 1, 1), 16, 44}});
+}
+
+TEST(LatticeProducts, EveryParameterSetAndTheExtremeWidths) {
+  const std::vector<LatticeLayer> layers = {{square(2, 3, 5, 3), 1, 1},
+                                            {square(8, 8, 6, 3), 16, 44},
+                                            {square(8, 8, 6, 3), 2, 56},
+                                            {square(40, 8, 6, 3), 24, 56},
+                                            {square(8, 8, 6, 3), 32, 56}};
+  std::set<std::size_t> sets;
+  for (const LatticeLayer& layer : layers) sets.insert(lattice::require_plan(layer).set);
+  EXPECT_EQ(sets.size(), lattice::kParameters.size());
+  check(layers);
+}
+
+TEST(LatticeProducts, RandomShapes) {
+  std::mt19937 generator(7);
+  const auto upto = [&](std::size_t most) { return 1 + generator() % most; };
+  const auto axis = [&] {
+    for (;;) {
+      const ConvAxis a{upto(upto(70)), upto(5), upto(3), upto(3), upto(5) - 1, upto(5) - 1};
+      if (a.reach() <= a.padded()) return a;
+    }
+  };
+  std::vector<LatticeLayer> layers;
+  for (int i = 0; i < 150; ++i) {
+    const std::size_t groups = upto(upto(6));
+    layers.push_back({{upto(3), groups * upto(5), groups * upto(5), groups, axis(), axis()},
+                      static_cast<int>(upto(24)),
+                      static_cast<int>(upto(56))});
+  }
+  check(layers);
+}
+
+TEST(LatticeProducts, WindowsLargerThanAPolynomial) {
+  const ConvAxis dilated{150, 3, 1, 70, 0, 0}, whole{100, 100, 1, 1, 0, 0}, line{20000, 9, 1, 1, 4, 4};
+  check({{{1, 2, 2, 1, dilated, dilated}, 16, 44},
+         {{1, 1, 2, 1, whole, whole}, 16, 44},
+         {{1, 1, 2, 1, {}, line}, 12, 28}});
+}
+
+TEST(LatticeProducts, LongSumsAreReducedOnTheWay) {
+  const LatticeLayer layer{square(400, 1, 60, 3), 16, 44};
+  EXPECT_GT(lattice::require_plan(layer).packing.requests(), 150U);
+  check({layer});
+}
+
+TEST(LatticeProducts, KeysServeBatchesRoundsAndThreads) {
+  const LatticeLayer image{square(2, 3, 40, 3), 12, 28};
+  LatticeLayer batch = image;
+  batch.conv.batch = 45;
+  EXPECT_GT(lattice::require_plan(batch).cost().flights, 2);
+  check({image, {square(30, 10, 1, 1), 16, 44}}, batch.conv.batch, 2);
+}
+
+TEST(LatticeProducts, TrafficIsPinned) {
+  const std::vector<LatticeLayer> layers = {{square(256, 256, 14, 3), 16, 44},
+                                            {square(256, 256, 14, 3), 12, 28}};
+  EXPECT_EQ(lattice::require_plan(layers[0]).cost().bytes, 7216640U);
+  EXPECT_EQ(lattice::require_plan(layers[1]).cost().bytes, 3922116U);
+  EXPECT_EQ(lattice_setup_bytes(layers), 32U + 8192 * 144 / 8 + 4096 * 109 / 8);
+  EXPECT_EQ(lattice_setup_bytes({}), 0U);
+}
+
+TEST(LatticeProducts, RefusesWhatTheBoundsDoNotCover) {
+  EXPECT_FALSE(lattice_cost({square(4, 4, 4, 3), 16, 57}));
+  EXPECT_FALSE(lattice_cost({square(4, 4, 4, 3), 33, 44}));
+  const std::vector<LatticeLayer> layers(5, {square(1, 64, 1024, 1), 16, 44});
+  EXPECT_GT(lattice_setup_bytes(std::span(layers).first(4)), 0U);
+  EXPECT_THROW(lattice_setup_bytes(layers), Error);
+}
+
+TEST(LatticeProducts, RefusesALayerWithoutAKeyOrWithWrongSizes) {
+  const std::vector<LatticeLayer> layers = {{square(1, 1, 1, 1), 8, 16}};
+  const auto channels = make_local_pair();
+  SeededRandom random(1);
+  Workers workers;
+  LatticeClient client(*channels.first, random, workers, layers);
+  EXPECT_THROW(client.share({layers[0].conv, 24, 56}, {1}), Error);
+  EXPECT_THROW(client.share(layers[0], {1, 2}), Error);
+}
+
+}  // namespace
+}  // namespace copriv::vm

@@ -1,0 +1,100 @@
+#include "base/error.h"
+#include "vm/lattice/plan.h"
+#include "vm/lattice/secret_key.h"
+
+namespace copriv::vm {
+using namespace lattice;
+
+struct LatticeClient::State {
+  struct Key {
+    SecretKey secret;
+    Block mask_seed;
+    std::uint64_t next_mask = 1;  // the public key took stream 0
+  };
+
+  Channel& channel;
+  Random& random;
+  Workers& workers;
+  std::array<std::unique_ptr<Key>, kParameters.size()> keys;
+
+  // Ciphertexts that travel together: few, so that the other party works on one lot while this one does the
+  // next.
+  std::size_t lot() const { return 2 * workers.size(); }
+
+  void send_requests(const Plan& plan, Key& key, const Words& r, std::size_t first_row, std::size_t rows) {
+    const std::size_t requests = plan.packing.requests(), size = plan.request_size();
+    const Block seed = random.block();
+    for (std::size_t first = 0; first < rows * requests; first += lot()) {
+      const std::size_t count = std::min(lot(), rows * requests - first);
+      Bytes bytes(count * size);
+      workers.for_ranges(count, [&](std::size_t begin, std::size_t end) {
+        for (std::size_t i = begin; i < end; ++i) {
+          const std::size_t index = first + i;
+          Sampler masks(key.mask_seed, key.next_mask + i), secrets(seed, index);
+          key.secret.encrypt(plan.packing.request(r, first_row + index / requests, index % requests),
+                             plan.ring, plan.format(), masks, secrets,
+                             std::span(bytes).subspan(i * size, size));
+        }
+      });
+      key.next_mask += count;
+      channel.send(bytes);
+    }
+  }
+
+  void receive_replies(const Plan& plan, const Key& key, std::size_t first_row, std::size_t rows,
+                       Words& shares) {
+    const std::size_t total = rows * plan.packing.replies(), size = plan.reply_size();
+    for (std::size_t first = 0; first < total; first += lot()) {
+      const std::size_t count = std::min(lot(), total - first);
+      Bytes bytes(count * size);
+      channel.receive(bytes);
+      workers.for_ranges(count, [&](std::size_t begin, std::size_t end) {
+        for (std::size_t i = begin; i < end; ++i) {
+          const std::size_t index = first + i;
+          const std::vector<Pick> picks = plan.packing.picks(first_row + index % rows, index / rows);
+          const std::vector<Wide> values =
+              key.secret.decrypt(ByteView(bytes).subspan(i * size, size), plan.ring, picks);
+          for (std::size_t j = 0; j < picks.size(); ++j) {
+            shares[picks[j].element] = static_cast<Word>(values[j] >> kMaskGuardBits) & low_mask(plan.ring);
+          }
+        }
+      });
+    }
+  }
+};
+
+LatticeClient::LatticeClient(Channel& channel, Random& random, Workers& workers,
+                             std::span<const LatticeLayer> layers)
+    : state_(new State{channel, random, workers}) {
+  const auto used = sets_in_use(layers);
+  for (std::size_t set = 0; set < used.size(); ++set) {
+    if (!used[set]) continue;
+    const Block mask_seed = random.block();
+    Sampler masks(mask_seed, 0), secrets(random.block(), 0);
+    state_->keys[set] = std::make_unique<State::Key>(State::Key{{kParameters[set], secrets}, mask_seed});
+    Bytes published(public_key_bytes(kParameters[set]));
+    state_->keys[set]->secret.publish(masks, secrets, published);
+    channel.send_items(std::span(&mask_seed, 1));
+    channel.send(published);
+  }
+}
+
+LatticeClient::~LatticeClient() = default;
+
+Words LatticeClient::share(const LatticeLayer& layer, const Words& r) {
+  const Plan plan = require_plan(layer);
+  State::Key* key = state_->keys[plan.set].get();
+  require(key != nullptr, "the lattice product {} was not part of the set-up", to_string(layer.conv));
+  require(r.size() == element_count(layer.conv.input_shape()), "the lattice product {} got {} inputs",
+          to_string(layer.conv), r.size());
+
+  Words shares(element_count(layer.conv.output_shape()));
+  for (std::size_t row = 0; row < plan.packing.rows(); row += plan.rows_per_round()) {
+    const std::size_t rows = std::min(plan.rows_per_round(), plan.packing.rows() - row);
+    state_->send_requests(plan, *key, r, row, rows);
+    state_->receive_replies(plan, *key, row, rows, shares);
+  }
+  return shares;
+}
+
+}  // namespace copriv::vm

@@ -1,0 +1,52 @@
+#pragma once
+// Where a convolution's inputs, weights and results sit in polynomials, so that sums of polynomial products
+// compute it. The image is cut into tiles and each channel into phases; one phase of one channel is a plane.
+// A polynomial is a line of slots, each one tile of one plane.
+#include <utility>
+
+#include "base/conv_shape.h"
+#include "vm/lattice/ring.h"
+
+namespace copriv::vm::lattice {
+
+// Tap t reads phase t % phases at stride 1, (t / phases) * step cells after its result's own.
+struct AxisPacking {
+  // With `unrolled`, every tap has a phase to itself. Otherwise there are as few as the stride allows.
+  AxisPacking(const ConvAxis& axis, bool unrolled, std::size_t most_tiles);
+
+  std::size_t phases, step;
+  std::size_t tile, tiles;  // results in a tile, and tiles along the axis
+  std::size_t overlap;      // cells of trailing padding that the next line's leading padding stands in for
+  std::size_t pitch;        // cells in a tile
+};
+
+// A row is a set of tiles. For each row the client sends requests() polynomials of `planes` planes each, and
+// the server answers with replies() polynomials of `filters` filters each.
+struct Packing {
+  ConvShape conv;
+  AxisPacking height, width;
+  std::size_t degree;
+  std::size_t planes = 1, filters = 1, tiles = 1;  // their product is at most degree / area()
+
+  std::size_t area() const { return height.pitch * width.pitch; }
+  std::size_t phases() const { return height.phases * width.phases; }
+  std::size_t all_planes() const { return conv.channels * phases(); }
+  std::size_t all_tiles() const { return conv.batch * height.tiles * width.tiles; }
+  std::size_t rows() const { return ceil_div(all_tiles(), tiles); }
+  std::size_t requests() const { return ceil_div(all_planes(), planes); }
+  std::size_t replies() const { return ceil_div(conv.filters, filters); }
+  std::size_t results_per_reply() const { return tiles * filters * height.tile * width.tile; }
+
+  // No result depends on a request's coefficients past this many.
+  std::size_t coefficients_read() const;
+  // The range of requests that hold a plane of some filter of `reply`.
+  std::pair<std::size_t, std::size_t> requests_for(std::size_t reply) const;
+
+  Words request(const Words& input, std::size_t row, std::size_t index) const;
+  // Writes the `degree` coefficients that multiply request `index` on its way into `reply`.
+  void place_weights(const Words& weights, int weight_bits, std::size_t reply, std::size_t index,
+                     double* out) const;
+  std::vector<Pick> picks(std::size_t row, std::size_t reply) const;
+};
+
+}  // namespace copriv::vm::lattice

@@ -1,0 +1,33 @@
+#pragma once
+// The parameters and packing of a layer. Both parties derive them from the layer alone.
+#include "vm/lattice/packing.h"
+#include "vm/lattice/products.h"
+
+namespace copriv::vm::lattice {
+
+struct Plan {
+  std::size_t set;  // in kParameters; the same for every batch size
+  Packing packing;
+  int ring, dropped_bits;
+
+  const Parameters& parameters() const { return kParameters[set]; }
+  RequestFormat format() const { return {packing.coefficients_read(), dropped_bits}; }
+  std::size_t request_size() const {
+    return request_bytes(parameters(), format().coefficients, dropped_bits);
+  }
+  std::size_t reply_size() const { return reply_bytes(parameters(), packing.results_per_reply(), ring); }
+
+  // The server holds this many rows of requests at once, and answers them before it reads more.
+  std::size_t rows_per_round() const;
+  LatticeCost cost() const;
+};
+
+std::optional<Plan> find_plan(const LatticeLayer& layer);
+
+// The same, but throws if there is none.
+Plan require_plan(const LatticeLayer& layer);
+
+// Which of kParameters need a key. Throws if the layers have more results than the security bounds cover.
+std::array<bool, kParameters.size()> sets_in_use(std::span<const LatticeLayer> layers);
+
+}  // namespace copriv::vm::lattice

@@ -1,0 +1,83 @@
+#include "vm/lattice/public_key.h"
+
+#include "vm/lattice/bit_stream.h"
+
+namespace copriv::vm::lattice {
+
+PublicKey::PublicKey(const Parameters& parameters, ByteView published, Sampler& masks)
+    : ring_(parameters), zero_(2 * ring_.primes(), ring_.degree()) {
+  expand(published, {ring_.degree(), 0}, masks, zero_[0]);
+}
+
+void PublicKey::expand(ByteView request, RequestFormat format, Sampler& masks, double* ciphertext) const {
+  const std::size_t degree = ring_.degree();
+  BitReader reader(request);
+  // The digits wait where the masks will go.
+  for (std::size_t i = 0; i < ring_.primes(); ++i) {
+    const int dropped = i == 0 ? format.dropped_bits : 0, bits = ring_.parameters().prime_bits(i) - dropped;
+    const Word middle = (Word{1} << dropped) / 2;
+    double* digits = ciphertext + mask_at(i);
+    for (std::size_t j = 0; j < format.coefficients; ++j) {
+      digits[j] = to_double(reader.get(bits) << dropped | middle);
+    }
+    std::fill(digits + format.coefficients, digits + degree, 0.0);
+  }
+  for (std::size_t i = 0; i < ring_.primes(); ++i) {
+    const Field& field = ring_.field(i);
+    double* body = ciphertext + body_at(i);
+    std::copy_n(ciphertext + mask_at(0), degree, body);
+    for (std::size_t j = 1; j <= i; ++j) field.scale_add(ciphertext + mask_at(j), ring_.radix(j, i), body);
+    field.reduce(body);
+    field.forward(body);
+    field.reduce(body);
+  }
+  for (std::size_t i = 0; i < ring_.primes(); ++i) {
+    masks.uniform(ring_.field(i).prime(), ciphertext + mask_at(i), degree);
+  }
+}
+
+void PublicKey::rerandomize(double* ciphertext, Sampler& secrets) const {
+  const std::size_t degree = ring_.degree();
+  Polynomials scratch(3, degree);
+  double *factor = scratch[0], *error = scratch[1], *transformed = scratch[2];
+  secrets.ternary(factor, degree);
+  secrets.errors(error, degree);
+  for (std::size_t i = 0; i < ring_.primes(); ++i) {
+    const Field& field = ring_.field(i);
+    std::copy_n(factor, degree, transformed);
+    field.forward(transformed);
+    for (const std::size_t at : {body_at(i), mask_at(i)}) {
+      field.multiply_add(transformed, zero_[0] + at, ciphertext + at);
+      field.reduce(ciphertext + at);
+      field.inverse(ciphertext + at);
+    }
+    // The body needs no error of its own: the flood follows.
+    field.scale_add(error, 1, ciphertext + mask_at(i));
+  }
+}
+
+void PublicKey::reply(double* ciphertext, int ring, std::span<const Pick> picks, Sampler& secrets,
+                      Word* shares, std::span<std::uint8_t> out) const {
+  rerandomize(ciphertext, secrets);
+
+  BitWriter writer(out);
+  const MaskFields fields(ring);
+  const int unsent = 128 - ring - kMaskGuardBits;
+  for (std::size_t j = 0; j < ring_.degree(); ++j) {
+    const Wide rounded = (ring_.fraction(ciphertext + mask_at(0) + j) + (Wide{1} << (unsent - 1))) >> unsent;
+    writer.put(static_cast<Word>(rounded), fields.low);
+    writer.put(static_cast<Word>(rounded >> fields.low), fields.high);
+  }
+
+  // The top bits of the body would only be masked and sent, so they stay here as the server's share.
+  const Wide width = Wide{1} << (128 - ring - ring_.parameters().flood_shift);
+  const Block* draws = secrets.blocks(3 * picks.size()).data();
+  for (const Pick& pick : picks) {
+    Wide body = ring_.fraction(ciphertext + body_at(0) + pick.coefficient) - width / 2 * 3;
+    for (int i = 0; i < 3; ++i, ++draws) body += (Wide{draws->high} << 64 | draws->low) & (width - 1);
+    shares[pick.element] = static_cast<Word>(body >> (128 - ring));
+    writer.put(static_cast<Word>(body >> (128 - ring - kBodyGuardBits)), kBodyGuardBits);
+  }
+}
+
+}  // namespace copriv::vm::lattice

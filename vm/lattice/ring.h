@@ -1,0 +1,55 @@
+#pragma once
+#include "vm/lattice/field.h"
+#include "vm/lattice/parameters.h"
+
+namespace copriv::vm::lattice {
+
+// Polynomials modulo X^degree + 1 and q, held as one residue polynomial for each prime.
+// A ciphertext is a body and a mask, and body + mask * secret is the message times q / 2^ring, plus noise.
+class Ring {
+ public:
+  explicit Ring(const Parameters& parameters);
+
+  const Parameters& parameters() const { return parameters_; }
+  std::size_t degree() const { return parameters_.degree; }
+  std::size_t primes() const { return fields_.size(); }
+  const Field& field(std::size_t i) const { return fields_[i]; }
+
+  // The product of the first `count` primes, modulo prime i: the worth of mixed-radix digit `count`.
+  Word radix(std::size_t count, std::size_t i) const;
+
+  // x / q modulo 1, in units of 2^-128, less than 5 units too low. `residues` points to x modulo the first
+  // prime, the others follow `degree` apart, and each is within its prime.
+  Wide fraction(const double* residues) const {
+    Wide sum = 0;
+    for (std::size_t i = 0; i < fields_.size(); ++i) {
+      const Word x = fields_[i].canonical(residues[i * degree()]);
+      sum += x * fractions_[i].high + ((Wide{x} * fractions_[i].low) >> 64);
+    }
+    return sum;
+  }
+
+ private:
+  // The number that is 1 modulo one prime and 0 modulo the others, over q, to 192 bits.
+  struct Fraction {
+    Wide high;
+    Word low;
+  };
+
+  Parameters parameters_;
+  std::vector<Field> fields_;
+  std::vector<Fraction> fractions_;
+};
+
+// One coefficient of a product that is a result, and its place in the output tensor.
+struct Pick {
+  std::size_t coefficient, element;
+};
+
+// How the client's ciphertexts of one layer travel: the first `coefficients` of the body, less the low bits.
+struct RequestFormat {
+  std::size_t coefficients;
+  int dropped_bits;
+};
+
+}  // namespace copriv::vm::lattice

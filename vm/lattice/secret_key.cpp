@@ -1,0 +1,127 @@
+#include "vm/lattice/secret_key.h"
+
+#include "vm/lattice/bit_stream.h"
+
+namespace copriv::vm::lattice {
+namespace {
+
+constexpr Word kWidePrime = kParameters.back().primes[0];
+static_assert((Word{kParameters.back().degree} << (kMaxRing + kMaskGuardBits + 1) / 2) < kWidePrime / 2);
+
+constexpr int kHalfBits = kMaxRing / 2;
+
+}  // namespace
+
+SecretKey::SecretKey(const Parameters& parameters, Sampler& secrets)
+    : ring_(parameters),
+      negated_(ring_.primes(), ring_.degree()),
+      wide_field_(kWidePrime, ring_.degree()),
+      wide_key_(1, ring_.degree()) {
+  secrets.ternary(wide_key_[0], ring_.degree());
+  for (std::size_t i = 0; i < ring_.primes(); ++i) {
+    const Field& field = ring_.field(i);
+    std::copy_n(wide_key_[0], ring_.degree(), negated_[i]);
+    field.forward(negated_[i]);
+    field.scale(negated_[i], field.prime() - 1);
+  }
+  wide_field_.forward(wide_key_[0]);
+  wide_field_.reduce(wide_key_[0]);
+}
+
+void SecretKey::publish(Sampler& masks, Sampler& secrets, std::span<std::uint8_t> out) const {
+  Polynomials body(ring_.primes(), ring_.degree());
+  secrets.errors(body[0], ring_.degree());
+  for (std::size_t i = 1; i < ring_.primes(); ++i) std::copy_n(body[0], ring_.degree(), body[i]);
+  seal(body, {ring_.degree(), 0}, masks, out);
+}
+
+void SecretKey::encrypt(const Words& message, int ring, RequestFormat format, Sampler& masks,
+                        Sampler& secrets, std::span<std::uint8_t> out) const {
+  const std::size_t degree = ring_.degree();
+  Word q_low = 1;
+  for (std::size_t i = 0; i < ring_.primes(); ++i) q_low *= ring_.field(i).prime();
+
+  // With v uniform, (q m + v) >> ring rounds q m / 2^ring without bias. Modulo a prime of q it is
+  // (v - (q m + v) mod 2^ring) / 2^ring, whose numerator takes two doubles.
+  Polynomials parts(3, degree);
+  double *error = parts[0], *low = parts[1], *high = parts[2];
+  secrets.errors(error, degree);
+  const std::vector<Block>& draws = secrets.blocks(format.coefficients);
+  // The server restores dropped bits as 100...0, which is half a unit too much on average. A coin evens it
+  // out.
+  const Word coin_mask = format.dropped_bits > 0 ? 1 : 0;
+  for (std::size_t j = 0; j < format.coefficients; ++j) {
+    const Word v = draws[j].low & low_mask(ring);
+    const auto numerator = static_cast<std::int64_t>(v - ((q_low * message[j] + v) & low_mask(ring)));
+    low[j] = to_double(numerator & low_mask(kHalfBits));
+    high[j] = static_cast<double>(numerator >> kHalfBits);
+    error[j] -= to_double(draws[j].high & coin_mask);
+  }
+
+  Polynomials body(ring_.primes(), degree);
+  for (std::size_t i = 0; i < ring_.primes(); ++i) {
+    const Field& field = ring_.field(i);
+    const Word divide = field.power((field.prime() + 1) / 2, ring);
+    std::copy_n(error, degree, body[i]);
+    field.scale_add(low, divide, body[i]);
+    field.scale_add(high, field.multiply(divide, Word{1} << kHalfBits), body[i]);
+  }
+  seal(body, format, masks, out);
+}
+
+void SecretKey::seal(Polynomials& body, RequestFormat format, Sampler& masks,
+                     std::span<std::uint8_t> out) const {
+  const std::size_t degree = ring_.degree();
+  Polynomials scratch(2, degree);
+  double *mask = scratch[0], *product = scratch[1];
+  BitWriter writer(out);
+  for (std::size_t i = 0; i < ring_.primes(); ++i) {
+    const Field& field = ring_.field(i);
+    masks.uniform(field.prime(), mask, degree);
+    std::fill_n(product, degree, 0.0);
+    field.multiply_add(mask, negated_[i], product);
+    field.inverse(product);
+    double* digits = body[i];
+    field.scale_add(product, 1, digits);
+
+    // Garner's method: body[j] already holds digit j, for j < i.
+    for (std::size_t j = 0; j < i; ++j) field.scale_add(body[j], field.prime() - ring_.radix(j, i), digits);
+    field.scale(digits, field.invert(ring_.radix(i, i)));
+    const int dropped = i == 0 ? format.dropped_bits : 0, bits = ring_.parameters().prime_bits(i) - dropped;
+    for (std::size_t j = 0; j < format.coefficients; ++j) {
+      const Word digit = field.canonical(digits[j]);
+      digits[j] = to_double(digit);
+      writer.put(digit >> dropped, bits);
+    }
+  }
+}
+
+std::vector<Wide> SecretKey::decrypt(ByteView reply, int ring, std::span<const Pick> picks) const {
+  const std::size_t degree = ring_.degree();
+  const MaskFields fields(ring);
+  Polynomials scratch(4, degree);
+  double *low = scratch[0], *high = scratch[1];
+  BitReader reader(reply);
+  for (std::size_t j = 0; j < degree; ++j) {
+    low[j] = to_double(reader.get(fields.low));
+    high[j] = to_double(reader.get(fields.high));
+  }
+  for (std::size_t half = 0; half < 2; ++half) {
+    wide_field_.forward(scratch[half]);
+    wide_field_.multiply_add(scratch[half], wide_key_[0], scratch[2 + half]);
+    wide_field_.inverse(scratch[2 + half]);
+  }
+
+  constexpr int kUnsent = kMaskGuardBits - kBodyGuardBits;
+  constexpr Word kMiddles = (Word{1} << (kUnsent - 1)) + (Word{1} << (kMaskGuardBits - 1));
+  const auto widen = [](double x) { return static_cast<Wide>(static_cast<std::int64_t>(x)); };
+  std::vector<Wide> shares(picks.size());
+  for (std::size_t j = 0; j < picks.size(); ++j) {
+    const std::size_t at = picks[j].coefficient;
+    shares[j] = widen(scratch[2][at]) + (widen(scratch[3][at]) << fields.low) +
+                (reader.get(kBodyGuardBits) << kUnsent) + kMiddles;
+  }
+  return shares;
+}
+
+}  // namespace copriv::vm::lattice

@@ -1,0 +1,37 @@
+#pragma once
+#include <span>
+
+#include "base/bytes.h"
+#include "vm/lattice/ring.h"
+#include "vm/lattice/sampler.h"
+
+namespace copriv::vm::lattice {
+
+// The client's half of the encryption scheme. Masks are not sent: both parties draw them from equal `masks`
+// samplers. `secrets` are the client's alone. Safe to share between threads.
+class SecretKey {
+ public:
+  // The key is the first ternary polynomial of `secrets`.
+  SecretKey(const Parameters& parameters, Sampler& secrets);
+
+  // Writes public_key_bytes().
+  void publish(Sampler& masks, Sampler& secrets, std::span<std::uint8_t> out) const;
+
+  // Encrypts `degree` numbers modulo 2^ring, and writes request_bytes().
+  void encrypt(const Words& message, int ring, RequestFormat format, Sampler& masks, Sampler& secrets,
+               std::span<std::uint8_t> out) const;
+
+  // The client's share of each pick, followed by kMaskGuardBits bits of noise around their middle value.
+  std::vector<Wide> decrypt(ByteView reply, int ring, std::span<const Pick> picks) const;
+
+ private:
+  // Adds -mask * key to a polynomial's residues, and writes it as mixed-radix digits.
+  void seal(Polynomials& body, RequestFormat format, Sampler& masks, std::span<std::uint8_t> out) const;
+
+  Ring ring_;
+  Polynomials negated_;  // the transform of -key, for each prime
+  Field wide_field_;     // holds a field of a reply times the key without wrapping
+  Polynomials wide_key_;
+};
+
+}  // namespace copriv::vm::lattice
