@@ -1,0 +1,87 @@
+#include "vm/ot/ferret.h"
+
+#include "vm/ot/ferret_stream.h"
+
+namespace copriv::vm {
+namespace {
+
+class FerretSender final : public CotSender {
+ public:
+  FerretSender(OtSource source, CotSender& base, Channel& channel, Block public_seed, Workers& workers)
+      : delta_(base.delta()),
+        channel_(channel),
+        stream_(
+            source, delta_, [&base](std::span<Word>, std::span<Block> keys) { base.send_random(keys); },
+            channel, public_seed, workers) {}
+
+  Block delta() const override { return delta_; }
+  std::uint64_t pooled_bytes() const override { return stream_.traffic(); }
+  void send_random(std::span<Block> keys) override { stream_.take({}, keys); }
+
+  void send_chosen(std::span<Block> keys) override {
+    send_random(keys);
+    Words flips(keys.size() / 64);
+    channel_.receive_items(std::span(flips));
+    const Block choices[] = {{0, 0}, delta_};  // the index is a bit that both parties saw
+    for (std::size_t word = 0; word < flips.size(); ++word) {
+      const Word bits = flips[word];
+      for (std::size_t i = 0; i < 64; ++i) keys[64 * word + i] ^= choices[(bits >> i) & 1];
+    }
+  }
+
+ private:
+  Block delta_;
+  Channel& channel_;
+  FerretStream stream_;
+};
+
+class FerretReceiver final : public CotReceiver {
+ public:
+  FerretReceiver(OtSource source, CotReceiver& base, Channel& channel, Block public_seed, Workers& workers)
+      : channel_(channel),
+        stream_(
+            source, std::nullopt,
+            [&base](std::span<Word> choices, std::span<Block> keys) { base.receive_random(choices, keys); },
+            channel, public_seed, workers) {}
+
+  std::uint64_t pooled_bytes() const override { return stream_.traffic(); }
+  void receive_random(std::span<Word> choices, std::span<Block> keys) override {
+    stream_.take(choices, keys);
+  }
+
+  void receive_chosen(std::span<const Word> choices, std::span<Block> keys) override {
+    Words flips(choices.size());
+    receive_random(flips, keys);
+    for (std::size_t i = 0; i < flips.size(); ++i) flips[i] ^= choices[i];
+    channel_.send_items(std::span<const Word>(flips));
+  }
+
+ private:
+  Channel& channel_;
+  FerretStream stream_;
+};
+
+}  // namespace
+
+std::unique_ptr<CotSender> make_ferret_sender(OtSource source, CotSender& base, Channel& channel,
+                                              Block public_seed, Workers& workers) {
+  return std::make_unique<FerretSender>(source, base, channel, public_seed, workers);
+}
+
+std::unique_ptr<CotReceiver> make_ferret_receiver(OtSource source, CotReceiver& base, Channel& channel,
+                                                  Block public_seed, Workers& workers) {
+  return std::make_unique<FerretReceiver>(source, base, channel, public_seed, workers);
+}
+
+std::uint64_t ferret_base_ots(OtSource source) {
+  return round_up(ferret_parameters(source).seed_ots(), kOtGranule);
+}
+
+std::uint64_t ferret_tree_bytes(OtSource source, std::uint64_t ots) {
+  const FerretParameters parameters = ferret_parameters(source);
+  const std::uint64_t used = ceil_div(ots, kFerretLanes * parameters.leaves());
+  const std::uint64_t seeds = ceil_div(used, parameters.free_trees()) * parameters.seed_trees();
+  return (used + seeds) * kFerretLanes * (parameters.depth - 1) * sizeof(Block);
+}
+
+}  // namespace copriv::vm
