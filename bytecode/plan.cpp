@@ -6,6 +6,14 @@
 
 namespace copriv {
 
+bool tiling_fits(Tiling tiling, const ConvShape& conv, int ring) {
+  const auto fits = [&](const ConvAxis& axis) {
+    return axis.kernel == 3 && axis.dilation == 1 && axis.stride == (tiling == Tiling::kF2Stride2 ? 2 : 1);
+  };
+  return ring + tiling_growth(tiling) <= kMaxRing &&
+         (tiling == Tiling::kDirect || (fits(conv.height) && fits(conv.width)));
+}
+
 const char* to_string(Role role) { return role == Role::kServer ? "server" : "client"; }
 
 const char* to_string(Tiling tiling) {

@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <string>
 
+#include "base/conv_shape.h"
+
 namespace copriv {
 
 enum class Role : std::uint8_t { kServer, kClient };
@@ -31,6 +33,14 @@ struct OtPlan {
   OtSource server_chooses = OtSource::kExtension;
   bool operator==(const OtPlan&) const = default;
 };
+
+// Whether `tiling` can compute `conv` in a ring of `ring` bits.
+bool tiling_fits(Tiling tiling, const ConvShape& conv, int ring);
+
+// The most bits that any tile position needs beyond the layer's ring.
+constexpr int tiling_growth(Tiling tiling) {
+  return tiling == Tiling::kF4 ? 6 : tiling == Tiling::kF2 ? 2 : 0;
+}
 
 const char* to_string(Role role);
 const char* to_string(Tiling tiling);

@@ -1,6 +1,7 @@
 #pragma once
 #include <cstdint>
 #include <span>
+#include <utility>
 
 #include "base/bytes.h"
 
@@ -17,6 +18,7 @@ class Channel {
   // earlier sends are far behind, so both parties may each send one message of any size and then receive.
   void send(ByteView bytes) {
     sent_ += bytes.size();
+    if (!bytes.empty()) turn(Direction::kOut);
     write(bytes);
   }
 
@@ -24,6 +26,7 @@ class Channel {
   void receive(std::span<std::uint8_t> bytes) {
     read(bytes);
     received_ += bytes.size();
+    if (!bytes.empty()) turn(Direction::kIn);
   }
 
   // Waits until the system has taken everything queued. Call it before a long silence, and only when the peer
@@ -46,11 +49,23 @@ class Channel {
   std::uint64_t bytes_received() const { return received_; }
   std::uint64_t traffic() const { return sent_ + received_; }
 
+  // Runs of messages in one direction since the last call.
+  std::uint64_t take_rounds() {
+    direction_ = Direction::kNone;
+    return std::exchange(rounds_, 0);
+  }
+
  private:
+  enum class Direction : std::uint8_t { kNone, kIn, kOut };
+  void turn(Direction direction) {
+    if (std::exchange(direction_, direction) != direction) ++rounds_;
+  }
+
   virtual void write(ByteView bytes) = 0;
   virtual void read(std::span<std::uint8_t> bytes) = 0;
 
-  std::uint64_t sent_ = 0, received_ = 0;
+  std::uint64_t sent_ = 0, received_ = 0, rounds_ = 0;
+  Direction direction_ = Direction::kNone;
 };
 
 }  // namespace copriv::vm

@@ -1,0 +1,72 @@
+#include "bytecode/disassemble.h"
+
+#include <fmt/core.h>
+
+#include <array>
+
+#include "base/overloaded.h"
+#include "base/text.h"
+
+namespace copriv::bytecode {
+namespace {
+
+template <class T>
+std::string signed_list(const std::vector<T>& numbers, std::string_view prefix = "") {
+  std::string text;
+  for (const T number : numbers) {
+    text += fmt::format("{}{}{}", text.empty() ? "" : ", ", prefix, static_cast<std::int64_t>(number));
+  }
+  return text;
+}
+
+std::string describe(const Operation& operation) {
+  return std::visit(
+      Overloaded{
+          [](const Input&) { return std::string("input"); },
+          [](const Linear& op) {
+            return fmt::format("linear[{}; {}-bit weights; {}]", to_string(op.conv), op.weight_bits,
+                               to_string(op.plan));
+          },
+          [](const AddConstant& op) { return fmt::format("add_constant[{}]", to_string(op.shape)); },
+          [](const Sum& op) { return fmt::format("sum[{}]", signed_list(op.factors)); },
+          [](const Mix& op) { return fmt::format("mix[axis {}]", op.axis); },
+          [](const Reshape&) { return std::string("reshape"); },
+          [](const Transpose& op) { return fmt::format("transpose[{}]", signed_list(op.order)); },
+          [](const Concat& op) { return fmt::format("concat[axis {}]", op.axis); },
+          [](const Rescale& op) {
+            const char* kind = std::array{"truncate", "relu", "step"}.at(static_cast<std::size_t>(op.kind));
+            return fmt::format("{}[{} bits >> {}]", kind, op.bits, op.shift);
+          },
+          [](const Multiply& op) { return fmt::format("multiply[digits={}]", op.digit_bits); }},
+      operation);
+}
+
+}  // namespace
+
+std::string disassemble(const Program& program) {
+  std::string text =
+      fmt::format("ots: softspoken k={}; client chooses by {}, server by {}\n", program.ots.extension_bits,
+                  to_string(program.ots.client_chooses), to_string(program.ots.server_chooses));
+  for (std::size_t i = 0; i < program.inputs.size(); ++i) {
+    const InputPort& port = program.inputs[i];
+    text +=
+        fmt::format("input \"{0}\" = %{1}, within [-{2:g}, {2:g}]\n", printable(port.name), i, port.limit);
+  }
+  for (std::size_t i = 0; i < program.code.size(); ++i) {
+    const Instruction& instruction = program.code[i];
+    text +=
+        fmt::format("%{} = {}({}) : {} ring {} scale {}  ; {}\n", i, describe(instruction.operation),
+                    signed_list(instruction.operands, "%"), to_string(instruction.shape), instruction.ring,
+                    instruction.scale, printable(program.layers[instruction.layer].name));
+  }
+  for (const OutputPort& port : program.outputs) {
+    const char* finish =
+        std::array{"", ", then softmax", ", then log-softmax"}.at(static_cast<std::size_t>(port.finish.kind));
+    text += fmt::format("output \"{}\" = %{}, {} bits{}{}\n", printable(port.name), port.value, port.bits,
+                        finish, port.finish.quantization ? ", then quantize" : "");
+  }
+  if (!program.labels.empty()) text += fmt::format("labels: {}\n", program.labels.size());
+  return text;
+}
+
+}  // namespace copriv::bytecode
