@@ -1,0 +1,1 @@
+copriv_library(protocols copriv_ot)

@@ -1,0 +1,31 @@
+#pragma once
+// Bit-sliced data: a plane holds one bit of every element of a tensor, so one word operation serves 64.
+#include <valarray>
+
+#include "vm/net/channel.h"
+#include "vm/ot/cot.h"
+#include "vm/protocols/tape.h"
+
+namespace copriv::vm {
+
+using Plane = std::valarray<Word>;
+using Planes = std::vector<Plane>;
+
+constexpr std::size_t plane_bits(std::size_t count) { return round_up(count, kOtGranule); }
+constexpr std::size_t plane_words(std::size_t count) { return plane_bits(count) / 64; }
+constexpr std::size_t plane_bytes(std::size_t count) { return ceil_div(count, 8); }  // on the wire
+
+inline Word bit_at(const Plane& plane, std::size_t element) {
+  return plane[element / 64] >> (element % 64) & 1;
+}
+
+// Plane i holds bit i of each number, for i < bits.
+Planes slice_into_planes(const Words& numbers, int bits);
+
+void send_planes(Channel& channel, const Planes& planes, std::size_t count);
+Planes receive_planes(Channel& channel, std::size_t planes, std::size_t count);
+
+void push_plane(Tape& tape, const Plane& plane);
+Plane pop_plane(Tape& tape, std::size_t count);
+
+}  // namespace copriv::vm

@@ -1,0 +1,157 @@
+#include "vm/protocols/rescale.h"
+
+#include <optional>
+
+#include "vm/protocols/bit_gadgets.h"
+#include "vm/protocols/carries.h"
+#include "vm/protocols/reshare.h"
+
+namespace copriv::vm {
+namespace {
+
+using Kind = bytecode::Rescale::Kind;
+
+// Which parts a rescale has, and their widths.
+struct Parts {
+  explicit Parts(const RescaleShape& shape)
+      : kind(shape.operation.kind),
+        bits(shape.operation.bits),
+        shift(shape.operation.shift),
+        has_sign(kind != Kind::kTruncate),
+        circuit(shift, has_sign ? bits - 1 : shift),
+        bit_width(std::max(shape.ring - 1, 1)),
+        wrap_width(kind == Kind::kStep ? 0
+                                       : std::max(shape.ring - (bits - shift), circuit.bits == 0 ? 1 : 0)) {}
+
+  // Exchanges after the server's first message: the tree's levels, and one that opens its result.
+  std::size_t exchanges() const { return circuit.levels.size() + (circuit.bits > 0 ? 1 : 0); }
+
+  Kind kind;
+  int bits, shift;
+  bool has_sign;
+  CarryCircuit circuit;
+  int bit_width;
+  int wrap_width;  // 0 where the result's ring is too narrow to see m + r wrap around
+};
+
+// Opens XOR-shared planes, and swaps `numbers` if given. The parties take turns to speak first, so one
+// party's answer travels with its half of the next exchange, and each exchange adds a single one-way trip.
+class Exchanges {
+ public:
+  Exchanges(Party& party, std::size_t count) : party_(party), count_(count), leads_(party.is_server()) {}
+
+  Planes open(Planes own, Words* numbers = nullptr, int width = 0) {
+    const auto speak = [&] {
+      send_planes(party_.channel, own, count_);
+      if (numbers != nullptr) send_packed(party_.channel, *numbers, width);
+    };
+    if (leads_) speak();
+    const Planes other = receive_planes(party_.channel, own.size(), count_);
+    Words answer = numbers != nullptr ? receive_packed(party_.channel, count_, width) : Words();
+    if (!leads_) speak();
+    leads_ = !leads_;
+    if (numbers != nullptr) *numbers = std::move(answer);
+    for (std::size_t i = 0; i < own.size(); ++i) own[i] ^= other[i];
+    return own;
+  }
+
+ private:
+  Party& party_;
+  std::size_t count_;
+  bool leads_;
+};
+
+Words high_parts(Words share, const Parts& parts) {
+  for (Word& word : share) word = sign_extend(word, parts.bits) >> parts.shift;
+  return share;
+}
+
+}  // namespace
+
+Words prepare_rescale(Party& party, OtSession& ots, Tape& tape, const RescaleShape& shape, const Words& r) {
+  const Parts parts(shape);
+  const Planes planes = party.is_server() ? Planes(1) : slice_into_planes(r, parts.bits);
+  if (!party.is_server()) {
+    push_plane(tape, planes.back());
+    if (parts.kind != Kind::kStep) push_packed(tape, high_parts(r, parts), shape.ring);
+  }
+  if (parts.wrap_width > 0)
+    BitProduct::prepare(party, ots, tape, shape.count, parts.wrap_width, true, planes.back());
+  if (parts.shift > 0 || parts.kind == Kind::kStep)
+    BitProduct::prepare(party, ots, tape, shape.count, parts.bit_width);
+  prepare_carries(party, ots, tape, parts.circuit, shape.count, planes);
+  if (parts.kind == Kind::kRelu) Selector::prepare(party, ots, tape, shape.count, shape.ring);
+  return prepare_reshare(party, tape, shape.count, shape.ring);
+}
+
+Words rescale(Party& party, Tape& tape, const RescaleShape& shape, Words m) {
+  const Parts parts(shape);
+  const CarryCircuit& circuit = parts.circuit;
+  const std::size_t count = shape.count;
+
+  const Word lift = parts.has_sign ? 0 : Word{1} << (parts.bits - 2);
+  for (Word& word : m) word += lift + (Word{1} << parts.shift >> 1);
+  const Planes planes = party.is_server() ? slice_into_planes(m, parts.bits) : Planes();
+  const Plane top = party.is_server() ? planes.back() : pop_plane(tape, count);
+  Words share(count);
+  if (parts.kind != Kind::kStep) {
+    share = party.is_server() ? high_parts(std::move(m), parts) : pop_packed(tape, count, shape.ring);
+  }
+
+  if (parts.wrap_width > 0) {
+    const BitProduct wrap(tape, count, parts.wrap_width);
+    const Planes opened =
+        party.is_server() ? Planes{top ^ wrap.mask} : receive_planes(party.channel, 1, count);
+    if (party.is_server()) send_planes(party.channel, opened, count);
+    wrap.add_product(party.role, opened[0], parts.bits - parts.shift, share);
+  }
+
+  std::optional<BitProduct> to_ring;  // for the carry, or for a step's sign
+  if (parts.shift > 0 || parts.kind == Kind::kStep) to_ring.emplace(tape, count, parts.bit_width);
+  Carries carries(party, tape, circuit, count, planes);
+  Exchanges exchanges(party, count);
+  for (std::size_t level = 0; level <= circuit.levels.size(); ++level) {
+    const bool merges = level < circuit.levels.size();
+    const bool opens_carry = to_ring && parts.shift > 0 && level == circuit.low_levels;
+    if (!merges && !opens_carry) break;
+    Planes masked = merges ? carries.mask_level() : Planes();
+    if (opens_carry) masked.emplace_back(carries.carry_out_of(circuit.low_group) ^ to_ring->mask);
+    const Planes opened = exchanges.open(std::move(masked));
+    if (merges) carries.finish_level(opened);
+    if (opens_carry) to_ring->add_shared_bit(party.role, opened.back(), share);
+  }
+
+  if (parts.has_sign) {
+    Plane positive = top ^ carries.carry_out_of(circuit.root);
+    if (party.is_server()) positive = ~positive;
+    if (parts.kind == Kind::kRelu) {
+      const Selector selector(tape, count, shape.ring);
+      Words message = selector.message(share);
+      const Planes opened = exchanges.open({positive ^ selector.mask}, &message, shape.ring);
+      selector.select(opened[0], message, share);
+    } else if (to_ring) {
+      to_ring->add_shared_bit(party.role, exchanges.open({positive ^ to_ring->mask})[0], share);
+    }
+  } else if (party.is_server()) {
+    for (Word& word : share) word -= lift >> parts.shift;
+  }
+  return reshare(party, tape, std::move(share), shape.ring);
+}
+
+Cost rescale_cost(const RescaleShape& shape) {
+  const Parts parts(shape);
+  const std::size_t count = shape.count;
+  Cost cost = carries_cost(parts.circuit, count);
+  if (parts.wrap_width > 0) cost += BitProduct::cost(count, parts.wrap_width, true);
+  if (parts.shift > 0 || parts.kind == Kind::kStep) cost += BitProduct::cost(count, parts.bit_width);
+  if (parts.kind == Kind::kRelu) cost += Selector::cost(count, shape.ring);
+  const std::size_t opened_planes =
+      (parts.wrap_width > 0 ? 1 : 0) + (parts.shift > 0 ? 2 : 0) + (parts.has_sign ? 2 : 0);
+  cost.online_bytes += opened_planes * plane_bytes(count) + packed_bytes(count, shape.ring);
+  // The server speaks first and the client last.
+  cost.online_rounds = round_up(parts.exchanges() + 1, 2);
+  cost.aes_blocks = kAesBlocksPerRandomOt * (cost.client_ots + cost.server_ots);
+  return cost;
+}
+
+}  // namespace copriv::vm

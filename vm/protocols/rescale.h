@@ -1,0 +1,28 @@
+#pragma once
+// Exact truncation, ReLU and sign, with the result in any ring: bytecode::Rescale on shares.
+// With n = bits - shift, and a and b the top bits of m and r, a non-negative x = m + r has
+//   x >> shift = signed(m >> shift) + signed(r >> shift) + carry + 2^n a b.
+// One carry tree gives that carry and, further up, the sign. Truncation first adds 2^(bits - 2).
+// Error: none.
+// Reveals: only the count and the widths.
+#include "bytecode/program.h"
+#include "vm/protocols/ot_session.h"
+#include "vm/protocols/tape.h"
+
+namespace copriv::vm {
+
+struct RescaleShape {
+  bytecode::Rescale operation;
+  std::size_t count;
+  int ring;  // of the result
+};
+
+// The client passes its share and gets its share of the result. The server passes and gets nothing.
+Words prepare_rescale(Party& party, OtSession& ots, Tape& tape, const RescaleShape& shape, const Words& r);
+
+// The server passes its share and gets its share of the result. The client passes and gets nothing.
+Words rescale(Party& party, Tape& tape, const RescaleShape& shape, Words m);
+
+Cost rescale_cost(const RescaleShape& shape);
+
+}  // namespace copriv::vm
