@@ -1,8 +1,11 @@
 #pragma once
-#include "vm/protocols/link.h"
+#include "vm/protocols/cost.h"
 #include "vm/runtime/stats.h"
 
 namespace copriv::vm {
+
+// A layer's product by either method. Throws for a lattice product that has no secure parameters.
+Cost linear_cost(const bytecode::Linear& linear, int ring, int extension_bits);
 
 // What a new Engine costs for one batch. Bytes and rounds are exact; seconds are an estimate for `link`.
 Stats predict_engine(const bytecode::Program& program, const Link& link = {}, std::size_t batch = 1);

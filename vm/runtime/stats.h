@@ -36,9 +36,15 @@ struct Stats {
   ByPhase<std::uint64_t> bytes;
   ByPhase<double> seconds;
   std::uint64_t online_rounds = 0;  // one-way trips that must follow one another
-  std::uint64_t aes_blocks = 0;     // this party's; in a prediction, the busier party's
+  std::uint64_t aes_blocks = 0;     // of the busier party; in predictions only
   std::vector<Row> layers;
 };
+
+// The row that an instruction's traffic goes to.
+inline std::size_t row_of(const bytecode::Program& program, std::size_t instruction) {
+  return instruction < program.inputs.size() ? Stats::kInputRow
+                                             : Stats::kFirstLayerRow + program.code[instruction].layer;
+}
 
 // The JSON that --stats writes and --report extends.
 std::string to_json(const Stats& stats);

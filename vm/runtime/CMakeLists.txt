@@ -1,0 +1,1 @@
+copriv_library(runtime copriv_protocols copriv_lattice nlohmann_json::nlohmann_json)

@@ -1,0 +1,110 @@
+#include "vm/runtime/dataflow.h"
+
+#include "base/overloaded.h"
+#include "base/text.h"
+
+namespace copriv::vm {
+
+std::vector<std::size_t> last_readers(const bytecode::Program& program) {
+  std::vector<std::size_t> last(program.code.size());
+  for (std::size_t index = 0; index < program.code.size(); ++index) {
+    last[index] = index;
+    for (const std::size_t operand : program.code[index].operands) last[operand] = index;
+  }
+  for (const bytecode::OutputPort& port : program.outputs) last[port.value] = program.code.size();
+  return last;
+}
+
+std::vector<Words> walk_program(const bytecode::Program& program,
+                                const std::function<Words(std::size_t, const Operands&)>& step) {
+  const std::vector<std::size_t> last = last_readers(program);
+  std::vector<Words> values(program.code.size());
+  for (std::size_t index = 0; index < values.size(); ++index) {
+    Operands operands;
+    for (const std::size_t operand : program.code[index].operands) operands.push_back(&values[operand]);
+    Words value = step(index, operands);
+    if (last[index] > index) values[index] = std::move(value);
+    for (const std::size_t operand : program.code[index].operands) {
+      if (last[operand] == index) values[operand] = Words();
+    }
+  }
+  std::vector<Words> outputs;
+  outputs.reserve(program.outputs.size());
+  for (const bytecode::OutputPort& port : program.outputs) outputs.push_back(values[port.value]);
+  return outputs;
+}
+
+Words run_local(const bytecode::Program& program, const bytecode::Instruction& instruction,
+                const Operands& operands) {
+  const Words& first = *operands[0];
+  const Shape& shape = program.code[instruction.operands[0]].shape;
+  return std::visit(
+      Overloaded{[&](const bytecode::Sum& sum) {
+                   Words result(first.size());
+                   for (std::size_t i = 0; i < operands.size(); ++i) {
+                     const Word factor = sum.factors[i];
+                     for (std::size_t at = 0; at < result.size(); ++at)
+                       result[at] += factor * (*operands[i])[at];
+                   }
+                   return result;
+                 },
+                 [&](const bytecode::Mix& op) { return mix(first, shape, op.axis, op.rows); },
+                 [&](const bytecode::Reshape&) { return first; },
+                 [&](const bytecode::Transpose& op) { return transpose(first, shape, op.order); },
+                 [&](const bytecode::Concat& op) {
+                   std::vector<Shape> shapes;
+                   shapes.reserve(operands.size());
+                   for (const std::size_t operand : instruction.operands)
+                     shapes.push_back(program.code[operand].shape);
+                   return concatenate(operands, shapes, op.axis);
+                 },
+                 [](const auto&) -> Words { fail("this instruction needs both parties"); }},
+      instruction.operation);
+}
+
+Words add_constant(const bytecode::Instruction& instruction, const Words& constant, Words value) {
+  const auto sources =
+      broadcast_sources(std::get<bytecode::AddConstant>(instruction.operation).shape, instruction.shape);
+  for (std::size_t base = 0; base < value.size(); base += sources.size()) {
+    for (std::size_t i = 0; i < sources.size(); ++i) value[base + i] += constant[sources[i]];
+  }
+  return value;
+}
+
+bytecode::Linear batched_linear(const bytecode::Instruction& instruction, std::size_t batch) {
+  bytecode::Linear linear = std::get<bytecode::Linear>(instruction.operation);
+  linear.conv.batch *= batch;
+  return linear;
+}
+
+LatticeLayer batched_lattice(const bytecode::Instruction& instruction, std::size_t batch) {
+  const bytecode::Linear linear = batched_linear(instruction, batch);
+  return {linear.conv, linear.weight_bits, instruction.ring};
+}
+
+RescaleShape batched_rescale(const bytecode::Instruction& instruction, std::size_t batch) {
+  return {std::get<bytecode::Rescale>(instruction.operation), batch * element_count(instruction.shape),
+          instruction.ring};
+}
+
+MultiplyShape batched_multiply(const bytecode::Program& program, const bytecode::Instruction& instruction,
+                               std::size_t batch) {
+  const std::size_t groups = element_count(program.code[instruction.operands[1]].shape);
+  return {batch * groups, element_count(instruction.shape) / groups, instruction.ring,
+          std::get<bytecode::Multiply>(instruction.operation).digit_bits};
+}
+
+std::vector<LatticeLayer> lattice_layers(const bytecode::Program& program) {
+  std::vector<LatticeLayer> layers;
+  for (const bytecode::Instruction& instruction : program.code) {
+    const auto* linear = std::get_if<bytecode::Linear>(&instruction.operation);
+    if (linear == nullptr || linear->plan.method != Method::kLattice) continue;
+    layers.push_back(batched_lattice(instruction, 1));
+    require(lattice_cost(layers.back()).has_value(),
+            "layer '{}' has no secure lattice parameters; compile the model again",
+            printable(program.layers[instruction.layer].name));
+  }
+  return layers;
+}
+
+}  // namespace copriv::vm

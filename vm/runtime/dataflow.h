@@ -1,0 +1,39 @@
+#pragma once
+// What the engine, the simulator and the cost prediction share: the walk over a program, the steps that need
+// no traffic, and each instruction's shape for a batch.
+#include <functional>
+
+#include "bytecode/program.h"
+#include "vm/lattice/products.h"
+#include "vm/protocols/multiply.h"
+#include "vm/protocols/rescale.h"
+
+namespace copriv::vm {
+
+using Operands = std::vector<const Words*>;
+
+// Calls step(index, operands) for each instruction, and returns the value of each output port. A value is
+// dropped after its last reader.
+std::vector<Words> walk_program(const bytecode::Program& program,
+                                const std::function<Words(std::size_t, const Operands&)>& step);
+
+// For each value, the last instruction that reads it; past the end for an output.
+std::vector<std::size_t> last_readers(const bytecode::Program& program);
+
+// Sum, Mix, Reshape, Transpose and Concat: linear in their operands, so each party applies them to its
+// shares.
+Words run_local(const bytecode::Program& program, const bytecode::Instruction& instruction,
+                const Operands& operands);
+
+Words add_constant(const bytecode::Instruction& instruction, const Words& constant, Words value);
+
+bytecode::Linear batched_linear(const bytecode::Instruction& instruction, std::size_t batch);
+LatticeLayer batched_lattice(const bytecode::Instruction& instruction, std::size_t batch);
+RescaleShape batched_rescale(const bytecode::Instruction& instruction, std::size_t batch);
+MultiplyShape batched_multiply(const bytecode::Program& program, const bytecode::Instruction& instruction,
+                               std::size_t batch);
+
+// Throws if one of them has no secure parameters.
+std::vector<LatticeLayer> lattice_layers(const bytecode::Program& program);
+
+}  // namespace copriv::vm

@@ -1,0 +1,63 @@
+#include "vm/runtime/encoding.h"
+
+#include <cmath>
+
+#include "base/text.h"
+
+namespace copriv::vm {
+
+void check_sample(const bytecode::Program& program, const std::vector<Tensor>& sample,
+                  const std::string& origin) {
+  require(sample.size() == program.inputs.size(), "{}: the model takes {} inputs, not {}", origin,
+          program.inputs.size(), sample.size());
+  for (std::size_t i = 0; i < sample.size(); ++i) {
+    const bytecode::InputPort& port = program.inputs[i];
+    if (sample[i].shape != port.shape || sample[i].data.size() != element_count(port.shape)) {
+      fail("{}: input '{}' has shape {}, but the model takes {}", origin, printable(port.name),
+           to_string(sample[i].shape), to_string(port.shape));
+    }
+    for (std::size_t at = 0; at < sample[i].data.size(); ++at) {
+      const double value = sample[i].data[at];
+      if (std::abs(value) <= port.limit) continue;
+      require(std::isfinite(value), "{}: element {} of input '{}' is NaN or infinity", origin, at,
+              printable(port.name));
+      fail(
+          "{0}: element {1} of input '{2}' is outside the range [-{3:g}, {3:g}] that the program was "
+          "compiled for; "
+          "scale the input as in training, or compile with --input-range or --calibrate",
+          origin, at, printable(port.name), port.limit);
+    }
+  }
+}
+
+Batch encode_inputs(const bytecode::Program& program, std::span<const std::vector<Tensor>> samples) {
+  Batch batch(program.inputs.size());
+  for (std::size_t n = 0; n < samples.size(); ++n) {
+    check_sample(program, samples[n], fmt::format("sample {}", n));
+    for (std::size_t i = 0; i < batch.size(); ++i) {
+      const double unit = std::ldexp(1.0, program.inputs[i].scale);
+      for (const double value : samples[n][i].data) batch[i].push_back(std::llround(value * unit));
+    }
+  }
+  return batch;
+}
+
+std::vector<std::vector<Tensor>> decode_outputs(const bytecode::Program& program, const Batch& outputs) {
+  std::vector<std::vector<Tensor>> samples;
+  for (std::size_t i = 0; i < outputs.size(); ++i) {
+    const bytecode::Instruction& value = program.code[program.outputs[i].value];
+    const std::size_t count = element_count(value.shape);
+    samples.resize(outputs[i].size() / count);
+    for (std::size_t n = 0; n < samples.size(); ++n) {
+      Tensor& tensor = samples[n].emplace_back(Tensor{value.shape, std::vector<double>(count)});
+      for (std::size_t at = 0; at < count; ++at) {
+        tensor.data[at] = std::ldexp(
+            static_cast<double>(static_cast<std::int64_t>(outputs[i][n * count + at])), -value.scale);
+      }
+      apply_finish(program.outputs[i].finish, tensor.data);
+    }
+  }
+  return samples;
+}
+
+}  // namespace copriv::vm

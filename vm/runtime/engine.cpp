@@ -1,0 +1,180 @@
+#include "vm/runtime/engine.h"
+
+#include "base/overloaded.h"
+#include "vm/protocols/convolution.h"
+#include "vm/protocols/reshare.h"
+#include "vm/runtime/dataflow.h"
+
+namespace copriv::vm {
+
+// Only the client has values in pre-processing, and only the server has them online. The other's are empty.
+struct Engine::State {
+  const bytecode::Program& program;
+  const bytecode::Weights* weights;
+  Meter& meter;
+  Digest transcript;
+  SystemRandom system_random;
+  Workers workers;
+  Party party;
+  std::unique_ptr<OtSession> ots;
+  std::unique_ptr<LatticeServer> lattice_server;
+  std::unique_ptr<LatticeClient> lattice_client;
+
+  State(const bytecode::Program& program, const bytecode::Weights* weights, Channel& channel, Meter& meter,
+        const Digest& transcript, const Options& options)
+      : program(program),
+        weights(weights),
+        meter(meter),
+        transcript(transcript),
+        workers(options.threads),
+        party{weights != nullptr ? Role::kServer : Role::kClient, channel,
+              options.random != nullptr ? *options.random : system_random, workers} {}
+
+  template <class Body>
+  auto closing_on_failure(const Body& body) {
+    try {
+      return body();
+    } catch (...) {
+      party.channel.close();
+      throw;
+    }
+  }
+
+  void set_up() {
+    const std::vector<LatticeLayer> layers = lattice_layers(program);
+    ots = std::make_unique<OtSession>(party, program.ots, transcript);
+    if (!layers.empty() && party.is_server()) {
+      lattice_server = std::make_unique<LatticeServer>(party.channel, party.random, workers, layers);
+    } else if (!layers.empty()) {
+      lattice_client = std::make_unique<LatticeClient>(party.channel, party.random, workers, layers);
+    }
+    meter.book(Phase::kSetup);
+  }
+
+  Words prepare_linear(Tape& tape, std::size_t index, std::size_t batch, const Words& r) {
+    const bytecode::Instruction& instruction = program.code[index];
+    const bytecode::Linear linear = batched_linear(instruction, batch);
+    const Words& operand = party.is_server() ? weights->constants[index] : r;
+    Words share = linear.plan.method == Method::kOt
+                      ? share_convolution(party, *ots, linear, instruction.ring, operand)
+                  : party.is_server() ? lattice_server->share(batched_lattice(instruction, batch), operand)
+                                      : lattice_client->share(batched_lattice(instruction, batch), operand);
+    if (!party.is_server()) return share;
+    push_packed(tape, share, instruction.ring);
+    return {};
+  }
+
+  Words prepare(Tape& tape, std::size_t index, std::size_t batch, const Operands& r) {
+    const bytecode::Instruction& instruction = program.code[index];
+    return std::visit(
+        Overloaded{
+            [&](const bytecode::Input&) {
+              return prepare_reshare(party, tape, batch * element_count(instruction.shape), instruction.ring);
+            },
+            [&](const bytecode::Linear&) { return prepare_linear(tape, index, batch, *r[0]); },
+            [&](const bytecode::AddConstant&) { return *r[0]; },
+            [&](const bytecode::Rescale&) {
+              return prepare_rescale(party, *ots, tape, batched_rescale(instruction, batch), *r[0]);
+            },
+            [&](const bytecode::Multiply&) {
+              return prepare_multiply(party, *ots, tape, batched_multiply(program, instruction, batch), *r[0],
+                                      *r[1]);
+            },
+            [&](const auto&) { return party.is_server() ? Words() : run_local(program, instruction, r); }},
+        instruction.operation);
+  }
+
+  Tape preprocess(std::size_t batch) {
+    if (!ots) set_up();
+    Tape tape;
+    const Batch outputs = walk_program(program, [&](std::size_t index, const Operands& r) {
+      const std::uint64_t pooled = ots->pooled_bytes();
+      Words value = prepare(tape, index, batch, r);
+      meter.book(Phase::kPreprocessing, row_of(program, index), ots->pooled_bytes() - pooled);
+      return value;
+    });
+    for (std::size_t i = 0; !party.is_server() && i < outputs.size(); ++i) {
+      push_packed(tape, outputs[i], program.outputs[i].bits);
+    }
+    party.channel.flush();
+    meter.book(Phase::kPreprocessing);
+    return tape;
+  }
+
+  Words execute(Tape& tape, std::size_t index, std::size_t batch, const Operands& m, const Batch& inputs) {
+    const bytecode::Instruction& instruction = program.code[index];
+    const std::size_t count = batch * element_count(instruction.shape);
+    return std::visit(
+        Overloaded{
+            [&](const bytecode::Input&) {
+              require(party.is_server() || inputs.at(index).size() == count, "an input has the wrong size");
+              return reshare(party, tape, party.is_server() ? Words(count) : inputs[index], instruction.ring);
+            },
+            [&](const bytecode::Linear&) {
+              if (!party.is_server()) return Words();
+              Words value = convolve(batched_linear(instruction, batch).conv, weights->constants[index],
+                                     *m[0], workers);
+              const Words share = pop_packed(tape, count, instruction.ring);
+              for (std::size_t i = 0; i < count; ++i) value[i] += share[i];
+              return value;
+            },
+            [&](const bytecode::AddConstant&) {
+              return party.is_server() ? add_constant(instruction, weights->constants[index], *m[0])
+                                       : Words();
+            },
+            [&](const bytecode::Rescale&) {
+              return rescale(party, tape, batched_rescale(instruction, batch), *m[0]);
+            },
+            [&](const bytecode::Multiply&) {
+              return multiply(party, tape, batched_multiply(program, instruction, batch), *m[0], *m[1]);
+            },
+            [&](const auto&) { return party.is_server() ? run_local(program, instruction, m) : Words(); }},
+        instruction.operation);
+  }
+
+  Batch run_online(Tape& tape, std::size_t batch, const Batch& inputs) {
+    party.channel.take_rounds();
+    Batch outputs = walk_program(program, [&](std::size_t index, const Operands& m) {
+      Words value = execute(tape, index, batch, m, inputs);
+      meter.book(Phase::kOnline, row_of(program, index));
+      return value;
+    });
+    for (std::size_t i = 0; i < outputs.size(); ++i) {
+      const bytecode::OutputPort& port = program.outputs[i];
+      if (party.is_server()) {
+        send_packed(party.channel, outputs[i], port.bits);
+        continue;
+      }
+      const std::size_t count = batch * element_count(program.code[port.value].shape);
+      outputs[i] = receive_packed(party.channel, count, port.bits);
+      const Words r = pop_packed(tape, count, port.bits);
+      for (std::size_t at = 0; at < count; ++at)
+        outputs[i][at] = sign_extend(outputs[i][at] + r[at], port.bits);
+    }
+    party.channel.flush();
+    meter.book(Phase::kOnline, Stats::kOutputRow);
+    meter.stats().inferences += batch;
+    meter.stats().online_rounds += party.channel.take_rounds();
+    return outputs;
+  }
+};
+
+Engine::Engine(const bytecode::Program& program, const bytecode::Weights* weights, Channel& channel,
+               Meter& meter, const Digest& transcript, const Options& options)
+    : state_(std::make_unique<State>(program, weights, channel, meter, transcript, options)) {}
+
+Engine::~Engine() = default;
+
+Tape Engine::preprocess(std::size_t batch) {
+  return state_->closing_on_failure([&] { return state_->preprocess(batch); });
+}
+
+void Engine::serve(Tape tape, std::size_t batch) {
+  state_->closing_on_failure([&] { return state_->run_online(tape, batch, {}); });
+}
+
+Batch Engine::infer(Tape tape, std::size_t batch, const Batch& inputs) {
+  return state_->closing_on_failure([&] { return state_->run_online(tape, batch, inputs); });
+}
+
+}  // namespace copriv::vm

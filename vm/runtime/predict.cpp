@@ -1,0 +1,132 @@
+#include "vm/runtime/predict.h"
+
+#include "base/overloaded.h"
+#include "vm/crypto/lanes.h"
+#include "vm/protocols/convolution.h"
+#include "vm/runtime/dataflow.h"
+
+namespace copriv::vm {
+namespace {
+
+constexpr double kSetupSeconds = 0.03;  // the base OTs' curve arithmetic
+constexpr std::uint64_t kSetupRounds = 6;
+constexpr double kOnlineSecondsPerMultiplication = 0.2e-9, kOnlineSecondsPerByte = 1.5e-9;
+
+Cost instruction_cost(const bytecode::Program& program, const bytecode::Instruction& instruction,
+                      std::size_t batch) {
+  const int extension_bits = program.ots.extension_bits;
+  return std::visit(
+      Overloaded{[&](const bytecode::Input&) {
+                   return Cost{.online_bytes =
+                                   packed_bytes(batch * element_count(instruction.shape), instruction.ring)};
+                 },
+                 [&](const bytecode::Linear&) {
+                   return linear_cost(batched_linear(instruction, batch), instruction.ring, extension_bits);
+                 },
+                 [&](const bytecode::Rescale&) { return rescale_cost(batched_rescale(instruction, batch)); },
+                 [&](const bytecode::Multiply&) {
+                   return multiply_cost(batched_multiply(program, instruction, batch), extension_bits);
+                 },
+                 [](const auto&) { return Cost{}; }},
+      instruction.operation);
+}
+
+}  // namespace
+
+Cost linear_cost(const bytecode::Linear& linear, int ring, int extension_bits) {
+  if (linear.plan.method == Method::kOt) return convolution_cost(linear, ring, extension_bits);
+  const std::optional<LatticeCost> cost = lattice_cost({linear.conv, linear.weight_bits, ring});
+  if (!cost) fail("a layer has no secure lattice parameters");
+  return {.preprocessing_bytes = cost->bytes,
+          .preprocessing_rounds = static_cast<std::uint64_t>(cost->flights),
+          .other_seconds = cost->seconds};
+}
+
+Stats predict_engine(const bytecode::Program& program, const Link& link, std::size_t batch) {
+  Stats stats(program);
+  stats.inferences = batch;
+  stats.bytes.setup = ot_setup_bytes(program.ots) + lattice_setup_bytes(lattice_layers(program));
+  stats.seconds.setup = kSetupSeconds + link_seconds(stats.bytes.setup, kSetupRounds, link);
+
+  Cost total = {.online_rounds = 2};  // the input's trip and the output's
+  const auto charge = [&](std::size_t row, const Cost& cost) {
+    stats.charge(Phase::kPreprocessing, row, cost.preprocessing_bytes);
+    stats.charge(Phase::kOnline, row, cost.online_bytes);
+    total += cost;
+  };
+  // The extension's traffic belongs to the layer that asks for the OTs. Silent OT fills a pool.
+  const auto charge_ots = [&](std::size_t row, const Cost& cost, bool silent) {
+    for (const auto& [source, ots] : {std::pair(program.ots.client_chooses, cost.client_ots),
+                                      std::pair(program.ots.server_chooses, cost.server_ots)}) {
+      if ((source != OtSource::kExtension) == silent)
+        charge(row, ot_source_cost(source, program.ots.extension_bits, ots));
+    }
+  };
+  for (std::size_t index = 0; index < program.code.size(); ++index) {
+    const bytecode::Instruction& instruction = program.code[index];
+    const Cost cost = instruction_cost(program, instruction, batch);
+    charge(row_of(program, index), cost);
+    charge_ots(row_of(program, index), cost, false);
+    if (const auto* linear = std::get_if<bytecode::Linear>(&instruction.operation)) {
+      stats.seconds.online +=
+          static_cast<double>(batch * linear->conv.multiplications()) * kOnlineSecondsPerMultiplication;
+    }
+  }
+  charge_ots(Stats::kPooledOtRow, total, true);
+  for (const bytecode::OutputPort& port : program.outputs) {
+    charge(Stats::kOutputRow,
+           {.online_bytes = packed_bytes(batch * element_count(program.code[port.value].shape), port.bits)});
+  }
+
+  stats.online_rounds = total.online_rounds;
+  stats.aes_blocks = total.aes_blocks;
+  stats.seconds.preprocessing = preprocessing_seconds(total, link);
+  stats.seconds.online += link_seconds(total.online_bytes, total.online_rounds, link) +
+                          static_cast<double>(total.online_bytes) * kOnlineSecondsPerByte;
+  return stats;
+}
+
+std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch) {
+  // In doubles, so that no program can make the sum wrap around.
+  constexpr double kWord = sizeof(Word), kBuffers = 16e6, kSilentTables = 40e6, kLatticeBuffers = 96e6;
+  const std::vector<std::size_t> last = last_readers(program);
+  std::vector<double> freed(program.code.size() + 1);
+  double tape = 0, live = 0, peak = 0;
+  for (std::size_t index = 0; index < program.code.size(); ++index) {
+    const bytecode::Instruction& instruction = program.code[index];
+    const double count = static_cast<double>(batch) * static_cast<double>(element_count(instruction.shape));
+    double scratch = 2 * kWord * count;
+    if (const auto* linear = std::get_if<bytecode::Linear>(&instruction.operation)) {
+      const ConvShape& conv = linear->conv;
+      const auto windows =
+          static_cast<double>(conv.batch * conv.groups * conv.fan_in() * (conv.positions() + kLaneGroup));
+      // Winograd makes up to 36 numbers of 9 weights, and of one output where a tile is mostly padding.
+      const double weight_copies = linear->plan.method == Method::kLattice  ? 0
+                                   : linear->plan.tiling == Tiling::kDirect ? 3
+                                                                            : 6;
+      scratch = kWord * (3 * static_cast<double>(batch) * windows + 12 * count +
+                         weight_copies * static_cast<double>(conv.filters * conv.fan_in())) +
+                (linear->plan.method == Method::kLattice ? kLatticeBuffers : 0);
+      tape += count * kWord;
+    } else if (std::holds_alternative<bytecode::Rescale>(instruction.operation) ||
+               std::holds_alternative<bytecode::Multiply>(instruction.operation) ||
+               index < program.inputs.size()) {
+      tape += (count + kOtGranule) * 2 * kMaxRing;
+      scratch = count * 4 * kMaxRing;
+    }
+    live += count * kWord;
+    freed[last[index]] += count * kWord;
+    peak = std::max(peak, tape + live + scratch);
+    live -= freed[index];
+  }
+  for (const bytecode::OutputPort& port : program.outputs) {
+    peak += 4 * kWord * static_cast<double>(batch) *
+            static_cast<double>(element_count(program.code[port.value].shape));
+  }
+  for (const OtSource source : {program.ots.client_chooses, program.ots.server_chooses}) {
+    if (source != OtSource::kExtension) peak += kSilentTables;
+  }
+  return static_cast<std::uint64_t>(std::min(peak + kBuffers, 0x1p62));
+}
+
+}  // namespace copriv::vm

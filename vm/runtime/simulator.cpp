@@ -1,0 +1,78 @@
+#include "vm/runtime/simulator.h"
+
+#include "base/overloaded.h"
+#include "base/text.h"
+#include "vm/protocols/convolution.h"
+#include "vm/runtime/dataflow.h"
+
+namespace copriv::vm {
+namespace {
+
+void check_fit(const bytecode::Program& program, const bytecode::Instruction& source, const Words& values,
+               int bits) {
+  Word outside = 0;
+  for (const Word value : values) outside |= value ^ sign_extend(value, bits);
+  if (outside == 0) return;
+  throw Overflow(
+      fmt::format("layer '{}' overflows its {} bits on this input; compile with --calibrate on samples like "
+                  "it, or with more --headroom",
+                  printable(program.layers[source.layer].name), bits),
+      source.layer);
+}
+
+Words simulate_rescale(const bytecode::Program& program, const bytecode::Instruction& instruction,
+                       Words values) {
+  using Kind = bytecode::Rescale::Kind;
+  const auto [kind, bits, shift] = std::get<bytecode::Rescale>(instruction.operation);
+  for (Word& value : values) value += Word{1} << shift >> 1;
+  check_fit(program, program.code[instruction.operands[0]], values,
+            kind == Kind::kTruncate ? bits - 1 : bits);
+  for (Word& value : values) {
+    const std::int64_t x = static_cast<std::int64_t>(value) >> shift;
+    value = kind == Kind::kTruncate ? x : kind == Kind::kRelu ? std::max<std::int64_t>(x, 0) : x >= 0 ? 1 : 0;
+  }
+  return values;
+}
+
+}  // namespace
+
+Batch simulate(const bytecode::Program& program, const bytecode::Weights& weights, const Batch& inputs,
+               const ValueObserver& observe) {
+  require(inputs.size() == program.inputs.size(), "the program takes {} inputs", program.inputs.size());
+  const std::size_t batch = inputs[0].size() / element_count(program.inputs[0].shape);
+  Workers workers;
+  // Values are whole numbers modulo 2^64. Rings matter only where a value is read as a signed number.
+  Batch outputs = walk_program(program, [&](std::size_t index, const Operands& x) {
+    const bytecode::Instruction& instruction = program.code[index];
+    Words value = std::visit(
+        Overloaded{[&](const bytecode::Input&) {
+                     require(batch > 0 && inputs[index].size() == batch * element_count(instruction.shape),
+                             "an input has the wrong size");
+                     return inputs[index];
+                   },
+                   [&](const bytecode::Linear&) {
+                     return convolve(batched_linear(instruction, batch).conv, weights.constants[index], *x[0],
+                                     workers);
+                   },
+                   [&](const bytecode::AddConstant&) {
+                     return add_constant(instruction, weights.constants[index], *x[0]);
+                   },
+                   [&](const bytecode::Rescale&) { return simulate_rescale(program, instruction, *x[0]); },
+                   [&](const bytecode::Multiply&) {
+                     Words product = *x[0];
+                     const std::size_t length = product.size() / x[1]->size();
+                     for (std::size_t i = 0; i < product.size(); ++i) product[i] *= (*x[1])[i / length];
+                     return product;
+                   },
+                   [&](const auto&) { return run_local(program, instruction, x); }},
+        instruction.operation);
+    if (observe) observe(index, value);
+    return value;
+  });
+  for (std::size_t i = 0; i < outputs.size(); ++i) {
+    check_fit(program, program.code[program.outputs[i].value], outputs[i], program.outputs[i].bits);
+  }
+  return outputs;
+}
+
+}  // namespace copriv::vm
