@@ -1,1 +1,2 @@
 add_subdirectory(float)
+copriv_library(passes copriv_float_passes copriv_runtime)

@@ -1,0 +1,56 @@
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "base/error.h"
+#include "passes/quantize.h"
+
+namespace copriv::passes {
+
+const ir::Format& format_of(const ir::Node& node) {
+  if (!node.format) fail("a node has not been lowered to fixed point");
+  return *node.format;
+}
+
+Word fixed_factor(double factor, const ir::Node& node, const ir::Node& operand) {
+  // What lies above 2^63 is a multiple of every ring's modulus.
+  return std::llround(
+      std::fmod(std::ldexp(factor, format_of(node).scale - format_of(operand).scale), 0x1p63));
+}
+
+std::optional<bytecode::Rescale> rescale_of(const ir::Graph& graph, const ir::Node& node) {
+  using Kind = bytecode::Rescale::Kind;
+  if (node.operands.size() != 1) return std::nullopt;
+  const ir::Format& from = format_of(graph.nodes[node.operands[0]]);
+  const int shift = from.scale - format_of(node).scale;
+  if (std::holds_alternative<ir::Relu>(node.operation)) return {{Kind::kRelu, from.bits, shift}};
+  if (std::holds_alternative<ir::Step>(node.operation)) return {{Kind::kStep, from.bits, 0}};
+  if (std::holds_alternative<ir::Truncate>(node.operation))
+    return {{Kind::kTruncate, std::max(from.bits + 1, shift + 2), shift}};
+  return std::nullopt;
+}
+
+void assign_rings(ir::Graph& graph, bool paper_preset) {
+  std::vector<int> rings(graph.nodes.size(), 1);
+  for (const ir::Output& output : graph.outputs)
+    rings[output.node] = format_of(graph.nodes[output.node]).bits;
+  for (ir::NodeId id = graph.nodes.size(); id-- > 0;) {
+    ir::Node& node = graph.nodes[id];
+    const auto* conv = std::get_if<ir::Conv>(&node.operation);
+    if (conv != nullptr && paper_preset)
+      rings[id] = std::max(rings[id], kPaperRing - tiling_growth(conv->plan.tiling));
+    node.format = ir::Format{format_of(node).scale, format_of(node).bits, rings[id]};
+
+    const std::optional<bytecode::Rescale> rescale = rescale_of(graph, node);
+    const auto* sum = std::get_if<ir::Sum>(&node.operation);
+    for (std::size_t i = 0; i < node.operands.size(); ++i) {
+      const ir::NodeId operand = node.operands[i];
+      // A factor's power of two shifts the operand's garbage out of the ring.
+      const int gained =
+          sum != nullptr ? std::countr_zero(fixed_factor(sum->factors[i], node, graph.nodes[operand])) : 0;
+      rings[operand] = std::max(rings[operand], rescale ? rescale->bits : rings[id] - gained);
+    }
+  }
+}
+
+}  // namespace copriv::passes

@@ -1,0 +1,35 @@
+#pragma once
+// The search over one layer's plans, which the planning passes share.
+#include <cmath>
+
+#include "bytecode/program.h"
+#include "passes/planning.h"
+
+namespace copriv::passes {
+
+struct PricedPlan {
+  ProductPlan plan;
+  double seconds = INFINITY;  // stays so if there is no plan
+  std::uint64_t bytes = 0;
+};
+
+struct LayerWidths {
+  ConvShape conv;
+  int weight_bits, ring;
+};
+
+LayerWidths widths_of(const ir::Node& conv);
+
+PricedPlan best_with_tiling(const LayerWidths& layer, Tiling tiling, const PlanOptions& options);
+PricedPlan best_by_ot(const LayerWidths& layer, const PlanOptions& options);
+PricedPlan by_lattice(const LayerWidths& layer, const PlanOptions& options);
+
+// What products are priced with, before select_ot_sources has run.
+inline int usual_extension_bits(const PlanOptions& options) {
+  return options.paper_preset ? 1 : OtPlan().extension_bits;
+}
+inline int largest_digit(const PlanOptions& options) {
+  return options.paper_preset ? 1 : options.max_digit_bits;
+}
+
+}  // namespace copriv::passes

@@ -1,0 +1,246 @@
+#include "passes/quantize.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "base/error.h"
+#include "base/text.h"
+#include "ir/edit.h"
+#include "passes/rewrite.h"
+
+namespace copriv::passes {
+namespace {
+
+using ir::NodeId;
+
+constexpr int kFactorBits = 16;  // significant bits of a public factor
+// A truncation costs about as much as carrying this many more bits through a product.
+constexpr int kSpareFraction = 4;
+// A product leaves room below the widest ring for a sum and a truncation after it.
+constexpr int kWidestProduct = kMaxRing - 3;
+constexpr int kMaxScale = 120;
+
+// The least e with magnitude <= 2^e.
+int exponent_of(double magnitude) {
+  if (magnitude == 0) return -kMaxScale;
+  const int exponent = std::ilogb(magnitude);
+  return std::ldexp(1.0, exponent) == magnitude ? exponent : exponent + 1;
+}
+
+// The fewest fraction bits that hold all of `factors` exactly, or else that hold the largest well.
+int factor_scale(const std::vector<double>& factors) {
+  const int enough = kFactorBits - exponent_of(largest_magnitude(factors));
+  const auto is_whole_at = [&](int scale) {
+    return std::ranges::all_of(
+        factors, [&](double x) { return std::ldexp(x, scale) == std::round(std::ldexp(x, scale)); });
+  };
+  int scale = std::min(0, enough);
+  while (scale < enough && !is_whole_at(scale)) ++scale;
+  return scale;
+}
+
+class Quantizer {
+ public:
+  explicit Quantizer(bool paper_preset) : paper_preset_(paper_preset) {}
+
+  NodeId lower(ir::Graph& graph, ir::Node node, const Precision& precision) {
+    graph_ = &graph;
+    // A value that has been truncated anyway serves its later readers too, in a narrower ring.
+    for (NodeId& operand : node.operands) {
+      if (const auto found = truncated_.find(operand); found != truncated_.end()) operand = found->second;
+    }
+    Wanted wanted = {precision};
+    const int scale =
+        std::visit([&](auto& operation) { return scale_of(operation, node, wanted); }, node.operation);
+    return add(std::move(node), scale, wanted);
+  }
+
+  // The client must not learn fraction bits that are not part of the answer.
+  NodeId reveal(ir::Graph& graph, NodeId node) {
+    graph_ = &graph;
+    return narrow(node, 0);
+  }
+
+ private:
+  struct Wanted : Precision {
+    // A count or an index, such as ArgMax's. Its bound is computed, since samples may not show all its
+    // values.
+    bool is_whole = false;
+
+    void make_whole(double largest) {
+      bound = largest + 1;
+      fraction = 0;
+      is_whole = true;
+    }
+  };
+
+  int scale(NodeId id) const { return format_of(graph_->nodes[id]).scale; }
+  double largest_whole(NodeId id) const { return wanted_[id].bound - 1; }
+
+  NodeId add(ir::Node node, int scale, const Wanted& wanted) {
+    const int bits = std::max(exponent_of(wanted.bound) + scale + 1, 2);
+    require(bits < kMaxRing && std::abs(scale) <= kMaxScale,
+            "layer '{}' needs {} bits, past the limit of {}; compile with --calibrate, or a smaller "
+            "--input-range",
+            printable(node.name), bits, kMaxRing - 1);
+    node.format = ir::Format{scale, bits, 0};
+    wanted_.push_back(wanted);
+    return graph_->add(std::move(node));
+  }
+
+  NodeId with_scale(NodeId id, int new_scale, ir::Operation operation) {
+    const ir::Node& source = graph_->nodes[id];
+    return add(part_of(source, std::move(operation), {id}, source.shape), new_scale, Wanted(wanted_[id]));
+  }
+
+  NodeId widen(NodeId id, int new_scale) {
+    return scale(id) == new_scale ? id : with_scale(id, new_scale, ir::Sum{{1}});
+  }
+
+  NodeId narrow(NodeId id, int spare = kSpareFraction) {
+    if (scale(id) <= wanted_[id].fraction + spare) return id;
+    if (!truncated_.contains(id)) truncated_[id] = with_scale(id, wanted_[id].fraction, ir::Truncate{});
+    return truncated_[id];
+  }
+
+  int scale_of(ir::Input& /*input*/, ir::Node& /*node*/, Wanted& wanted) { return wanted.fraction; }
+
+  int scale_of(ir::Conv& conv, ir::Node& node, Wanted& wanted) {
+    const int input_scale =
+        scale(node.operands[0] = narrow(node.operands[0], paper_preset_ ? 0 : kSpareFraction));
+    const double largest = largest_magnitude(conv.weight->data);
+    if (paper_preset_) {
+      conv.weight_scale = kPaperFraction;
+    } else {
+      // The margin keeps the largest weight from rounding up to the power of two.
+      const int top = exponent_of(largest * (1 + std::ldexp(1.0, 2 - wanted.weight_bits)));
+      const int room = kWidestProduct - 1 - exponent_of(wanted.bound) - input_scale;
+      const int least = wanted.fraction - input_scale;  // so that the bias keeps its precision
+      conv.weight_scale =
+          largest == 0 ? least : std::max(std::min(wanted.weight_bits - 1 - top, room), least);
+    }
+    const int needed = exponent_of(std::round(std::ldexp(largest, conv.weight_scale)) + 1) + 1;
+    conv.weight_bits = std::max(wanted.weight_bits, needed);
+    require(conv.weight_bits <= kMaxRing, "layer '{}' has weights too large for fixed point",
+            printable(node.name));
+    return input_scale + conv.weight_scale;
+  }
+
+  int scale_of(ir::Affine& affine, ir::Node& node, Wanted& wanted) {
+    const NodeId x = node.operands[0];
+    if (wanted_[x].is_whole && (!affine.shift || factor_scale(affine.shift->data) == 0)) {
+      wanted.make_whole(largest_whole(x) + (affine.shift ? largest_magnitude(affine.shift->data) : 0));
+      return 0;
+    }
+    return scale(node.operands[0] = widen(x, std::max(scale(x), wanted.fraction)));
+  }
+
+  // The scale that one operand's products with public factors need.
+  int term_scale(NodeId& operand, const std::vector<double>& factors) {
+    const int extra = factor_scale(factors);
+    if (extra > kSpareFraction) operand = narrow(operand);
+    return scale(operand) + std::max(extra, 0);
+  }
+
+  int scale_of(ir::Sum& sum, ir::Node& node, Wanted& wanted) {
+    int result = -kMaxScale;
+    double largest = 0;
+    bool is_whole = true;
+    for (std::size_t i = 0; i < sum.factors.size(); ++i) {
+      if (sum.factors[i] == 0) continue;
+      result = std::max(result, term_scale(node.operands[i], {sum.factors[i]}));
+      is_whole = is_whole && wanted_[node.operands[i]].is_whole;
+      largest += std::abs(sum.factors[i]) * largest_whole(node.operands[i]);
+    }
+    if (!is_whole || result > 0) return result;
+    wanted.make_whole(largest);
+    return 0;
+  }
+
+  int scale_of(ir::Mix& mix, ir::Node& node, Wanted& wanted) {
+    std::vector<double> factors;
+    double gain = 0;
+    for (const auto& row : mix.rows) {
+      double row_gain = 0;
+      for (const Term<double>& term : row) row_gain += std::abs(factors.emplace_back(term.factor));
+      gain = std::max(gain, row_gain);
+    }
+    const int result = term_scale(node.operands[0], factors);
+    if (gain == 0 || (result == 0 && wanted_[node.operands[0]].is_whole)) {
+      wanted.make_whole(gain * largest_whole(node.operands[0]));
+      return 0;
+    }
+    return result;
+  }
+
+  int scale_of(ir::Mul& /*mul*/, ir::Node& node, Wanted& wanted) {
+    for (NodeId& operand : node.operands) operand = narrow(operand);
+    const NodeId a = node.operands[0], b = node.operands[1];
+    if (wanted_[a].is_whole && wanted_[b].is_whole) wanted.make_whole(largest_whole(a) * largest_whole(b));
+    return scale(a) + scale(b);
+  }
+
+  int scale_of(ir::Relu& /*relu*/, ir::Node& node, Wanted& wanted) {
+    const NodeId x = node.operands[0];
+    if (wanted_[x].is_whole) wanted = wanted_[x];
+    // A rescale keeps at least two bits of its operand.
+    return std::max(std::min(scale(x), wanted.fraction), scale(x) + 2 - format_of(graph_->nodes[x]).bits);
+  }
+
+  int scale_of(ir::Step& /*step*/, ir::Node& /*node*/, Wanted& wanted) {
+    wanted.make_whole(1);
+    return 0;
+  }
+
+  int scale_of(ir::Concat& /*concat*/, ir::Node& node, Wanted& wanted) {
+    int result = -kMaxScale;
+    double largest = 0;
+    for (const NodeId operand : node.operands) {
+      result = std::max(result, scale(operand));
+      largest = std::max(largest, largest_whole(operand));
+    }
+    if (std::ranges::all_of(node.operands, [&](NodeId id) { return wanted_[id].is_whole; }))
+      wanted.make_whole(largest);
+    for (NodeId& operand : node.operands) operand = widen(operand, result);
+    return result;
+  }
+
+  int scale_of(ir::Reshape& /*reshape*/, ir::Node& node, Wanted& wanted) { return moved(node, wanted); }
+  int scale_of(ir::Transpose& /*transpose*/, ir::Node& node, Wanted& wanted) { return moved(node, wanted); }
+  int moved(const ir::Node& node, Wanted& wanted) const {
+    wanted = wanted_[node.operands[0]];
+    return scale(node.operands[0]);
+  }
+
+  template <class Operation>
+  int scale_of(Operation& /*operation*/, ir::Node& node, Wanted& /*wanted*/) {
+    fail("layer '{}' is not ready for fixed-point lowering", printable(node.name));
+  }
+
+  bool paper_preset_;
+  ir::Graph* graph_ = nullptr;
+  std::vector<Wanted> wanted_;  // for each new node
+  std::map<NodeId, NodeId> truncated_;
+};
+
+}  // namespace
+
+double largest_magnitude(const std::vector<double>& values) {
+  double largest = 0;
+  for (const double value : values)
+    largest = std::abs(value) <= largest ? largest : std::isnan(value) ? INFINITY : std::abs(value);
+  return largest;
+}
+
+void quantize(ir::Graph& graph, const std::vector<Precision>& precisions, bool paper_preset) {
+  Quantizer quantizer(paper_preset);
+  rewrite(graph, [&](ir::Graph& out, ir::Node node, NodeId id) {
+    return quantizer.lower(out, std::move(node), precisions[id]);
+  });
+  for (ir::Output& output : graph.outputs) output.node = quantizer.reveal(graph, output.node);
+  ir::remove_dead_nodes(graph);
+  assign_rings(graph, false);
+}
+
+}  // namespace copriv::passes
