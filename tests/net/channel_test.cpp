@@ -11,10 +11,10 @@ namespace {
 
 struct Pair {
   explicit Pair(const SocketChannel::Options& options)
-      : streams(make_local_streams()),
-        near(std::move(streams.first), options),
-        far(std::move(streams.second), {}) {}
-  std::pair<std::unique_ptr<Stream>, std::unique_ptr<Stream>> streams;
+      : sockets(make_socket_pair()),
+        near(std::make_unique<Stream>(std::move(sockets.first), "far"), options),
+        far(std::make_unique<Stream>(std::move(sockets.second), "near"), {}) {}
+  std::pair<Descriptor, Descriptor> sockets;
   SocketChannel near, far;
 };
 
@@ -69,11 +69,10 @@ TEST(Channel, AnotherThreadCancelsAWait) {
 }
 
 TEST(Channel, AwaitingAMessageLeavesItWhole) {
-  const Cancellation stop;
   Pair pair({});
-  EXPECT_FALSE(pair.near.await_message(Seconds(0.01), stop));
+  EXPECT_FALSE(pair.near.await_message(Seconds(0.01)));
   pair.far.send(Bytes{1, 2, 3});
-  EXPECT_TRUE(pair.near.await_message(Seconds(10), stop));
+  EXPECT_TRUE(pair.near.await_message(Seconds(10)));
   Bytes got(3);
   pair.near.receive(got);
   EXPECT_EQ(got, (Bytes{1, 2, 3}));

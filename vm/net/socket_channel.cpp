@@ -80,7 +80,7 @@ void SocketChannel::limit_time(Seconds limit) {
   deadline_ = after(limit);
 }
 
-bool SocketChannel::await_message(Seconds limit, const Cancellation& stop) {
+bool SocketChannel::await_message(Seconds limit, const Cancellation* stop) {
   flush();
   const Clock::time_point deadline = after(limit);
   while (!peeked_) {
@@ -89,7 +89,7 @@ bool SocketChannel::await_message(Seconds limit, const Cancellation& stop) {
     if (step.bytes > 0) {
       peeked_ = byte;
     } else if (Clock::now() >= deadline || wait_for(stream_->descriptor(), step.wait, deadline,
-                                                    {options_.cancellation, &stop}) != Wake::kReady) {
+                                                    {options_.cancellation, stop}) != Wake::kReady) {
       check_cancellation();
       return false;
     }
@@ -110,9 +110,13 @@ void SocketChannel::finish() noexcept {
 }
 
 std::pair<std::unique_ptr<Channel>, std::unique_ptr<Channel>> make_local_pair() {
-  auto streams = make_local_streams();
-  return {std::make_unique<SocketChannel>(std::move(streams.first), SocketChannel::Options{}),
-          std::make_unique<SocketChannel>(std::move(streams.second), SocketChannel::Options{})};
+  const auto channel_to = [](const char* peer, Descriptor socket) {
+    return std::make_unique<SocketChannel>(std::make_unique<Stream>(std::move(socket), peer),
+                                           SocketChannel::Options{});
+  };
+  auto sockets = make_socket_pair();
+  return {channel_to("the client", std::move(sockets.first)),
+          channel_to("the server", std::move(sockets.second))};
 }
 
 }  // namespace copriv::vm

@@ -32,7 +32,7 @@ class SocketChannel final : public Channel {
 
   // Waits up to `limit` for the peer to speak. Returns false if it does not, or if `stop` comes first. The
   // end of the stream throws.
-  bool await_message(Seconds limit, const Cancellation& stop);
+  bool await_message(Seconds limit, const Cancellation* stop = nullptr);
 
   // Delivers what is queued, as far as the peer allows, and ends the connection.
   void finish() noexcept;

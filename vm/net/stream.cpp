@@ -41,15 +41,14 @@ void Stream::fail_closed(int code) const {
   throw ConnectionError(fmt::format("the connection to {} was lost: {}", peer_, system_message(code)));
 }
 
-std::pair<std::unique_ptr<Stream>, std::unique_ptr<Stream>> make_local_streams() {
+std::pair<Descriptor, Descriptor> make_socket_pair() {
   std::array<int, 2> ends{};
   if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends.data()) != 0) {
     fail("cannot create a socket pair: {}", system_message());
   }
   const int buffer_bytes = 2 << 20;
   for (const int end : ends) ::setsockopt(end, SOL_SOCKET, SO_SNDBUF, &buffer_bytes, sizeof buffer_bytes);
-  return {std::make_unique<Stream>(Descriptor(ends[0]), "the client"),
-          std::make_unique<Stream>(Descriptor(ends[1]), "the server")};
+  return {Descriptor(ends[0]), Descriptor(ends[1])};
 }
 
 }  // namespace copriv::vm

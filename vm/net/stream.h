@@ -39,7 +39,7 @@ class Stream {
   std::string peer_;
 };
 
-// Two connected streams in this process: the server's end, then the client's.
-std::pair<std::unique_ptr<Stream>, std::unique_ptr<Stream>> make_local_streams();
+// Two connected, non-blocking sockets for this process.
+std::pair<Descriptor, Descriptor> make_socket_pair();
 
 }  // namespace copriv::vm

@@ -24,6 +24,12 @@ void Cancellation::cancel() noexcept {
   errno = interrupted_errno;
 }
 
+void Cancellation::reset() noexcept {
+  eventfd_t ignored = 0;
+  ::eventfd_read(event_.get(), &ignored);
+  cancelled_ = false;
+}
+
 Wake wait_for(int descriptor, short events, Clock::time_point deadline,
               std::initializer_list<const Cancellation*> cancellations) {
   std::array<pollfd, 3> watched{{{descriptor, events, 0}}};

@@ -26,13 +26,14 @@ class Cancelled : public Error {
   Cancelled() : Error("interrupted") {}
 };
 
-// A flag that wakes every wait that watches it. Once set, it stays set.
+// A flag that wakes every wait that watches it. It stays set until reset().
 class Cancellation {
  public:
   Cancellation();
 
   // Safe from any thread and from a signal handler.
   void cancel() noexcept;
+  void reset() noexcept;
   bool cancelled() const { return cancelled_; }
   int descriptor() const { return event_.get(); }
 

@@ -1,0 +1,3 @@
+copriv_library(tool_common copriv_base)
+target_compile_definitions(copriv_tool_common PUBLIC COPRIV_VERSION="${PROJECT_VERSION}")
+target_compile_options(copriv_tool_common PRIVATE -O0)

@@ -1,0 +1,29 @@
+#pragma once
+#include "vm/service/client_options.h"
+#include "vm/service/server_options.h"
+
+namespace copriv::tools {
+
+enum class Mode : std::uint8_t { kServer, kClient, kBoth, kSimulate, kDisassemble, kMakeCertificate };
+
+// A command line that has been checked: every option given belongs to the mode.
+struct Arguments {
+  Mode mode = Mode::kServer;
+  std::string program;
+  std::vector<std::string> inputs;
+  std::string output, stats;
+  std::size_t prepare = 0;
+  bool json_log = false;
+  vm::LogLevel log_level = vm::LogLevel::kInfo;
+  vm::ServerOptions server;
+  vm::ClientOptions client;
+
+  std::string new_certificate;
+  std::vector<std::string> names = {"localhost", "127.0.0.1", "::1"};
+  int days = 825;
+};
+
+// Parses the command line, calls `body`, and returns the exit status.
+int with_arguments(int argc, char** argv, const std::function<void(Arguments)>& body);
+
+}  // namespace copriv::tools

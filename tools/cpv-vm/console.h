@@ -1,0 +1,32 @@
+#pragma once
+#include <mutex>
+
+#include "tools/cpv-vm/arguments.h"
+
+namespace copriv::tools {
+
+// Everything on stderr but the final error: log lines from any thread, and a progress bar on a terminal.
+class Console {
+ public:
+  explicit Console(const Arguments& arguments);
+  ~Console() { end_progress(); }
+
+  void log(const vm::LogEvent& event);
+  // A line that is shown at every log level, and bare unless logs are JSON.
+  void announce(const std::string& message);
+
+  bool shows_progress() const { return shows_progress_; }
+  void show_progress(const vm::Progress& progress);
+  void end_progress();
+
+ private:
+  void write_line(const std::string& line);
+
+  const bool json_, timestamps_, shows_progress_;
+  const vm::LogLevel level_;
+  std::mutex mutex_;
+  bool bar_visible_ = false;
+  vm::Clock::time_point bar_started_, bar_drawn_;
+};
+
+}  // namespace copriv::tools
