@@ -1,0 +1,151 @@
+#include "frontend/builder.h"
+
+namespace copriv::frontend {
+namespace {
+
+// Exporters write "no bound" as infinity, or as the largest float or integer.
+constexpr double kUnbounded = 2147483647;
+
+// The smallest shape that holds `shape` and is `full` with its last axes all 1.
+Shape gate_shape(const Shape& shape, Shape full) {
+  for (std::size_t i = 1; i <= full.size() && (i > shape.size() || shape[shape.size() - i] == 1); ++i) {
+    full[full.size() - i] = 1;
+  }
+  return full;
+}
+
+}  // namespace
+
+Value Builder::fold(const Value& a, const Value& b, const Binary& function) {
+  Tensor result{broadcast_shape(a.shape, b.shape)};
+  const std::size_t size = element_count(result.shape);
+  budget.spend(size, sizeof(double));
+  const auto sources = [&](Shape shape) {
+    shape.insert(shape.begin(), result.shape.size() - shape.size(), 1);
+    return broadcast_sources(shape, result.shape);
+  };
+  const auto left = sources(a.shape), right = sources(b.shape);
+  result.data.resize(size);
+  for (std::size_t i = 0; i < size; ++i) {
+    result.data[i] = function(a.constant->data[left[i]], b.constant->data[right[i]]);
+  }
+  return constant_value(std::move(result), a.type);
+}
+
+Value Builder::fold(const Value& x, const std::function<double(double)>& function) {
+  budget.spend(x.size(), sizeof(double));
+  Tensor result = *x.constant;
+  for (double& element : result.data) element = function(element);
+  return constant_value(std::move(result), x.type);
+}
+
+Value Builder::weighted_sum(const std::vector<double>& factors, const std::vector<Value>& terms) {
+  return emit(ir::Sum{factors}, terms, terms.at(0).shape);
+}
+
+Value Builder::times(const Value& x, double factor) {
+  if (factor == 1) return x;
+  return x.constant ? fold(x, [=](double element) { return element * factor; }) : weighted_sum({factor}, {x});
+}
+
+ir::Secret Builder::fitted(const Value& constant, const Shape& shape) {
+  const Value result = with_rank(constant, shape.size());
+  require(broadcasts_to(result.shape, shape), "shape {} does not broadcast to {}", to_string(constant.shape),
+          to_string(shape));
+  return result.constant;
+}
+
+Value Builder::add(const Value& a, const Value& b) {
+  if (a.constant && b.constant) return fold(a, b, std::plus());
+  if (a.constant) return add(b, a);
+  const Shape shape = broadcast_shape(a.shape, b.shape);
+  if (b.constant) return emit(ir::Affine{nullptr, fitted(b, shape)}, {broadcast(a, shape)}, shape);
+  return weighted_sum({1, 1}, {broadcast(a, shape), broadcast(b, shape)});
+}
+
+Value Builder::subtract(const Value& a, const Value& b) {
+  if (a.constant || b.constant) return add(a, times(b, -1));
+  const Shape shape = broadcast_shape(a.shape, b.shape);
+  return weighted_sum({1, -1}, {broadcast(a, shape), broadcast(b, shape)});
+}
+
+Value Builder::multiply(const Value& a, const Value& b) {
+  if (a.constant && b.constant) return fold(a, b, std::multiplies());
+  if (a.constant || (!b.constant && a.size() < b.size())) return multiply(b, a);
+  const Shape shape = broadcast_shape(a.shape, b.shape);
+  if (b.constant) return emit(ir::Affine{fitted(b, shape), nullptr}, {broadcast(a, shape)}, shape);
+  return emit(ir::Mul{}, {broadcast(a, shape), broadcast(b, gate_shape(b.shape, shape))}, shape);
+}
+
+Value Builder::affine(const Value& x, const Value& scale, const Value& shift) {
+  ir::Affine operation{fitted(scale, x.shape), fitted(shift, x.shape)};
+  return x.constant ? add(multiply(x, scale), shift) : emit(std::move(operation), {x}, x.shape);
+}
+
+Value Builder::shifted(const Value& x, double shift) { return shift == 0 ? x : add(x, scalar(shift)); }
+
+Value Builder::relu(const Value& x) {
+  Value result = emit(ir::Relu{}, {x}, x.shape);
+  result.range = {0, std::max(x.range.most, 0.0)};
+  return result;
+}
+
+Value Builder::step(const Value& x) { return emit(ir::Step{}, {x}, x.shape); }
+
+// A constant goes second, so that where it wins the result is exactly that constant.
+Value Builder::maximum(const Value& a, const Value& b) {
+  if (a.constant && b.constant) return fold(a, b, [](double x, double y) { return std::max(x, y); });
+  if (a.constant) return maximum(b, a);
+  if (b.is_scalar_constant())
+    return clip(with_rank(a, std::max(a.rank(), b.rank())), {.least = b.constant->data[0]});
+  return add(relu(subtract(a, b)), b);
+}
+
+Value Builder::minimum(const Value& a, const Value& b) {
+  if (a.constant && b.constant) return fold(a, b, [](double x, double y) { return std::min(x, y); });
+  if (a.constant) return minimum(b, a);
+  if (b.is_scalar_constant())
+    return clip(with_rank(a, std::max(a.rank(), b.rank())), {.most = b.constant->data[0]});
+  return subtract(b, relu(subtract(b, a)));
+}
+
+Value Builder::max_along(Value x, std::size_t axis, std::vector<Indices> windows) {
+  bool identity = windows.size() == x.shape.at(axis);
+  for (std::size_t i = 0; i < windows.size(); ++i) {
+    require(!windows[i].empty(), "a window covers no element of its input");
+    identity = identity && windows[i].size() == 1 && windows[i][0] == i;
+  }
+  if (identity) return x;
+  Shape shape = x.shape;
+  shape[axis] = windows.size();
+  Value result = emit(ir::Max{axis, std::move(windows)}, {x}, shape);
+  result.range = x.range;
+  result.quantized = x.quantized;
+  return result;
+}
+
+Value Builder::clip(const Value& x, Range range) {
+  require(!std::isnan(range.least) && !std::isnan(range.most), "a bound is NaN");
+  const double most = range.most, least = std::min(range.least, most);
+  if (x.constant) return fold(x, [=](double element) { return std::clamp(element, least, most); });
+  const bool below = least > -kUnbounded, above = most < kUnbounded;
+  Value result = x;
+  if (below) {
+    result = relu(shifted(x, -least));
+    if (above) result = subtract(result, relu(shifted(result, least - most)));
+    result = shifted(result, least);
+  } else if (above) {
+    result = shifted(times(relu(shifted(times(x, -1), most)), -1), most);
+  }
+  result.range = {std::clamp(x.range.least, least, most), std::clamp(x.range.most, least, most)};
+  return result;
+}
+
+Value Builder::settle(Value x) {
+  if (!x.quantized) return x;
+  const Value::Quantized quantized = *x.quantized;
+  x.quantized.reset();
+  return affine(x, scalar(1 / quantized.scale), scalar(quantized.zero_point));
+}
+
+}  // namespace copriv::frontend

@@ -1,0 +1,77 @@
+#pragma once
+#include <functional>
+#include <map>
+
+#include "frontend/budget.h"
+#include "frontend/value.h"
+
+namespace copriv::frontend {
+
+using Binary = std::function<double(double, double)>;
+using Indices = std::vector<std::size_t>;
+
+// An index for gather() that gives zero.
+inline constexpr std::size_t kNoIndex = SIZE_MAX;
+
+// A node as an element-wise function of two others, which may be the same.
+struct Formula {
+  Binary apply;
+  ir::NodeId left = 0, right = 0;
+};
+
+// The shape that NumPy's broadcasting gives.
+Shape broadcast_shape(const Shape& a, const Shape& b);
+
+// Tensor algebra that grows a graph. Whatever reads constants alone is folded into a constant.
+class Builder {
+ public:
+  explicit Builder(Budget& budget) : budget(budget) {}
+
+  Budget& budget;
+  ir::Graph graph;
+  std::string name, op;                    // given to every new node
+  std::map<ir::NodeId, Formula> formulas;  // for spotting an activation that is spelled out
+
+  // The operands are all constants or all nodes.
+  Value emit(ir::Operation operation, const std::vector<Value>& operands, const Shape& shape);
+  Value filled(const Shape& shape, double x, DataType type);
+  // `x` as a node, even if it is a constant.
+  Value as_node(const Value& x);
+  // Pays for a table of `rows` rows of `terms` indices each, before it is built.
+  void reserve_rows(std::size_t rows, std::size_t terms);
+
+  // Moving data, in builder.cpp. None of it costs traffic. reshape and transpose keep a Value's annotations.
+  Value reshape(Value x, const Shape& shape);
+  Value with_rank(const Value& x, std::size_t rank);  // adds leading axes
+  Value transpose(Value x, const Indices& order);
+  Value mix(const Value& x, std::size_t axis, SparseRows<double> rows);
+  Value gather(const Value& x, std::size_t axis, const Indices& indices);
+  Value slice(const Value& x, std::size_t axis, std::size_t begin, std::size_t count);
+  Value broadcast(const Value& x, const Shape& shape);
+  Value concat(const std::vector<Value>& parts, std::size_t axis);
+  Value sum_along(const Value& x, std::size_t axis);  // keeps the axis
+
+  // Arithmetic with broadcasting, in arithmetic.cpp. A constant Value stays secret; a factor is public.
+  Value fold(const Value& a, const Value& b, const Binary& function);
+  Value fold(const Value& x, const std::function<double(double)>& function);
+  Value weighted_sum(const std::vector<double>& factors, const std::vector<Value>& terms);  // of one shape
+  Value times(const Value& x, double factor);
+  Value add(const Value& a, const Value& b);
+  Value subtract(const Value& a, const Value& b);
+  Value multiply(const Value& a, const Value& b);
+  Value affine(const Value& x, const Value& scale, const Value& shift);  // two constants that fit into x
+  Value shifted(const Value& x, double shift);                           // leaves out a shift of zero
+  Value relu(const Value& x);
+  Value step(const Value& x);
+  Value maximum(const Value& a, const Value& b);
+  Value minimum(const Value& a, const Value& b);
+  Value max_along(Value x, std::size_t axis, std::vector<Indices> windows);  // keeps annotations
+  Value clip(const Value& x, Range range);
+  // The whole numbers that a quantized Value stands for.
+  Value settle(Value x);
+
+ private:
+  ir::Secret fitted(const Value& constant, const Shape& shape);
+};
+
+}  // namespace copriv::frontend

@@ -1,0 +1,128 @@
+#include "frontend/import.h"
+
+#include "base/files.h"
+#include "base/text.h"
+#include "frontend/translate.h"
+#include "ir/edit.h"
+#include "ir/verify.h"
+
+namespace copriv::frontend {
+namespace {
+
+constexpr std::int64_t kOldestOpset = 7;
+
+// "?x3x?x?".
+std::string with_open_dimensions(const Shape& shape) {
+  std::string text;
+  for (const std::size_t extent : shape)
+    text += (text.empty() ? "" : "x") + (extent ? std::to_string(extent) : "?");
+  return text.empty() ? "scalar" : text;
+}
+
+void check_option_names(const std::vector<InputSpec>& inputs, const ImportOptions& options) {
+  std::string names;
+  for (const InputSpec& input : inputs)
+    names += fmt::format("{}'{}'", names.empty() ? "" : ", ", printable(input.name));
+  for (const auto& entry : options.input_shapes) {
+    const std::string& name = entry.first;
+    if (name.empty() && inputs.size() > 1) {
+      throw UsageError(fmt::format("--input-shape needs NAME= before the shape: the inputs are {}", names));
+    }
+    if (!name.empty() && std::none_of(inputs.begin(), inputs.end(),
+                                      [&](const InputSpec& input) { return input.name == name; })) {
+      throw UsageError(
+          fmt::format("--input-shape names '{}', but the inputs are {}", printable(name), names));
+    }
+  }
+}
+
+Shape input_shape(const InputSpec& input, const ImportOptions& options) {
+  const std::string name = printable(input.name);
+  auto given = options.input_shapes.find(input.name);
+  if (given == options.input_shapes.end()) given = options.input_shapes.find("");
+  if (given != options.input_shapes.end()) {
+    const Shape& shape = given->second;
+    const Shape declared = input.shape.value_or(Shape(shape.size(), 0));
+    const auto fits = [](std::size_t extent, std::size_t fixed) {
+      return extent > 0 && (fixed == 0 || fixed == extent);
+    };
+    if (!std::equal(shape.begin(), shape.end(), declared.begin(), declared.end(), fits)) {
+      throw UsageError(fmt::format("--input-shape gives {}, but input '{}' has shape {}", to_string(shape),
+                                   name, with_open_dimensions(declared)));
+    }
+    return shape;
+  }
+  if (!input.shape) fail("input '{0}' has no shape; give it with --input-shape {0}=SHAPE", name);
+  Shape shape = *input.shape;
+  if (!shape.empty() && shape[0] == 0) shape[0] = 1;
+  require(std::find(shape.begin(), shape.end(), 0) == shape.end(),
+          "input '{0}' has open dimensions; fix them with --input-shape {0}={1}, with a size for each ?",
+          name, with_open_dimensions(shape));
+  return shape;
+}
+
+Value add_input(Builder& b, const InputSpec& input, const ImportOptions& options) {
+  const std::string name = printable(input.name);
+  require(number_format(input.type).has_value(), "input '{}' is not a tensor of numbers: its type is {}",
+          name, type_name(input.type));
+  const Shape shape = input_shape(input, options);
+  require(shape.size() <= kMaxRank, "input '{}' has more than {} dimensions", name, kMaxRank);
+  element_count(shape);
+  return {shape, input.type, nullptr, b.graph.add({ir::Input{}, {}, shape, input.name, "input"})};
+}
+
+void add_output(Builder& b, const std::string& name, const Value& value) {
+  require(value.size() > 0, "output '{}' is empty", printable(name));
+  b.name = name;
+  b.op = "output";
+  const ir::NodeId node = b.as_node(b.settle(value)).node;
+  b.graph.outputs.push_back({name, node, value.finishing ? value.finishing->finish : Finish{}});
+}
+
+ir::Graph build_graph(const Model& model, Budget& budget, const ImportOptions& options) {
+  const GraphSpec& graph = model.graph;
+  const bool standard = std::any_of(graph.nodes.begin(), graph.nodes.end(),
+                                    [](const NodeSpec& node) { return node.domain.empty(); });
+  require(!standard || model.opset >= kOldestOpset,
+          "its opset is {}, and the oldest supported is {}; export it again, or use onnx.version_converter",
+          model.opset, kOldestOpset);
+  require(!graph.inputs.empty(), "the model has no input");
+  require(!graph.outputs.empty(), "the model has no output");
+  check_option_names(graph.inputs, options);
+
+  Builder b(budget);
+  std::vector<Value> inputs;
+  inputs.reserve(graph.inputs.size());
+  for (const InputSpec& input : graph.inputs) inputs.push_back(add_input(b, input, options));
+  const std::vector<Value> outputs = translate(b, model, inputs);
+  for (std::size_t i = 0; i < outputs.size(); ++i) add_output(b, graph.outputs[i], outputs[i]);
+  ir::remove_dead_nodes(b.graph);
+  ir::verify(b.graph);
+  return std::move(b.graph);
+}
+
+// Runs `import`, and puts the file's name before its errors.
+ir::Graph naming(const std::string& source, const std::function<ir::Graph(Budget&)>& import) try {
+  Budget budget;
+  return import(budget);
+} catch (const UsageError& error) {
+  throw UsageError(fmt::format("{}: {}", printable(source), error.what()));
+} catch (const Error& error) {
+  fail("{}: {}", printable(source), error.what());
+}
+
+}  // namespace
+
+ir::Graph import_file(const std::string& path, const ImportOptions& options) {
+  Bytes bytes = read_file(path, std::size_t{1} << 31);
+  return naming(path, [&](Budget& budget) {
+    return build_graph(read_model(std::move(bytes), path, budget), budget, options);
+  });
+}
+
+ir::Graph import_bytes(ByteView model, const std::string& source, const ImportOptions& options) {
+  return naming(source,
+                [&](Budget& budget) { return build_graph(parse_model(model, budget), budget, options); });
+}
+
+}  // namespace copriv::frontend

@@ -1,0 +1,157 @@
+// Element-wise arithmetic and comparison, with broadcasting.
+#include "frontend/operators.h"
+#include "frontend/smooth.h"
+
+namespace copriv::frontend {
+namespace {
+
+constexpr double kMaxExponent = 8;
+
+// `build` is for when an input is a node. Constants fold in their own type, because shapes are computed so.
+template <class Build>
+Value binary(Call& c, const Binary& function, Build build) {
+  const Value &left = c.input(0), &right = c.input(1);
+  if (left.constant && right.constant) {
+    return c.b.fold(left, right,
+                    [&](double x, double y) { return convert_number(function(x, y), left.type); });
+  }
+  Value result = build(left, right);
+  result.type = left.type;
+  record_formula(c.b, result, left, right, function);
+  return result;
+}
+
+Value add(Call& c) {
+  return binary(c, std::plus(), [&](const Value& x, const Value& y) { return c.b.add(x, y); });
+}
+
+Value subtract(Call& c) {
+  return binary(c, std::minus(), [&](const Value& x, const Value& y) { return c.b.subtract(x, y); });
+}
+
+Value multiply(Call& c) {
+  const auto build = [&](const Value& x, const Value& y) { return c.b.multiply(x, y); };
+  return recognize_activation(c.b, binary(c, std::multiplies(), build));
+}
+
+Value divide(Call& c) {
+  const auto build = [&](const Value& x, const Value&) {
+    require(!is_whole(x.type), "whole-number division is supported on constants only");
+    return c.b.multiply(x, c.b.fold(c.constant(1, "B"), [](double divisor) {
+      require(divisor != 0, "it divides by zero");
+      return 1 / divisor;
+    }));
+  };
+  return recognize_activation(c.b, binary(c, std::divides(), build));
+}
+
+Value whole_power(Builder& b, const Value& x, int exponent) {
+  if (exponent == 1) return x;
+  const Value root = whole_power(b, x, exponent / 2), square = b.multiply(root, root);
+  return exponent % 2 == 0 ? square : b.multiply(square, x);
+}
+
+Value power(Call& c) {
+  const auto build = [&](const Value& x, const Value& y) {
+    const double exponent = c.constant(1, "Y").size() == 1 ? y.constant->data[0] : NAN;
+    require(exponent >= 1 && exponent <= kMaxExponent && exponent == std::trunc(exponent),
+            "the exponent must be one whole number from 1 to {}", kMaxExponent);
+    return whole_power(c.b, c.b.with_rank(x, std::max(x.rank(), y.rank())), static_cast<int>(exponent));
+  };
+  return binary(
+      c, [](double x, double y) { return std::pow(x, y); }, build);
+}
+
+Value negate(Call& c) { return c.b.times(c.input(), -1); }
+
+template <Value (Builder::*kCombine)(const Value&, const Value&)>
+Value combine_all(Call& c) {
+  Value result = c.input();
+  for (std::size_t i = 1; i < c.inputs.size(); ++i) result = (c.b.*kCombine)(result, c.input(i));
+  return result;
+}
+
+Value mean(Call& c) {
+  return c.b.times(combine_all<&Builder::add>(c), 1.0 / static_cast<double>(c.inputs.size()));
+}
+
+// Whether input kFirst is at least the other one, or with kNegated whether it is less.
+template <std::size_t kFirst, bool kNegated>
+Value compare(Call& c) {
+  const Value &x = c.input(kFirst), &y = c.input(1 - kFirst);
+  Value result =
+      x.constant && y.constant ? c.b.fold(x, y, std::greater_equal()) : c.b.step(c.b.subtract(x, y));
+  if (kNegated) result = c.b.shifted(c.b.times(result, -1), 1);
+  result.type = DataType::kBool;
+  return result;
+}
+
+Value where(Call& c) {
+  const Value &condition = c.input(0), &yes = c.input(1), &no = c.input(2);
+  Value result;
+  if (condition.constant && yes.constant && no.constant) {
+    // Selecting keeps infinities and 64-bit sentinels, which a difference would not.
+    result = c.b.add(c.b.fold(condition, yes, [](double chosen, double x) { return chosen != 0 ? x : 0; }),
+                     c.b.fold(condition, no, [](double chosen, double x) { return chosen != 0 ? 0 : x; }));
+  } else {
+    result = c.b.add(no, c.b.multiply(condition, c.b.subtract(yes, no)));
+  }
+  result.type = yes.type;
+  return result;
+}
+
+Value batch_normalization(Call& c) {
+  require(!c.flag("training_mode"), "training_mode=1 is not supported; export the model in evaluation mode");
+  const Value& x = c.input();
+  require(x.rank() >= 2, "its input has no channel axis");
+  const bool per_channel = c.flag("spatial", true);
+  const auto statistic = [&](std::size_t index, const char* role) {
+    Shape shape = x.shape;
+    shape[0] = 1;
+    if (per_channel) std::fill(shape.begin() + 2, shape.end(), 1);
+    return c.b.reshape(c.constant(index, role), shape);
+  };
+  const double epsilon = c.real("epsilon", 1e-5F);
+  const Value scale = c.b.fold(statistic(1, "scale"), statistic(4, "var"), [=](double gain, double variance) {
+    return gain / std::sqrt(variance + epsilon);
+  });
+  return c.b.affine(x, scale, c.b.subtract(statistic(2, "B"), c.b.multiply(statistic(3, "mean"), scale)));
+}
+
+Value scaler(Call& c) {
+  const auto vector = [&](const char* name, double fallback) {
+    if (!c.has(name)) return scalar(fallback);
+    const std::vector<double>& numbers = c.attribute(name).numbers;
+    return constant_value({{numbers.size()}, numbers});
+  };
+  const Value scale = vector("scale", 1);
+  Value result = c.b.affine(c.input(), scale, c.b.times(c.b.multiply(vector("offset", 0), scale), -1));
+  result.type = DataType::kFloat;
+  return result;
+}
+
+}  // namespace
+
+Operators arithmetic_operators() {
+  return {
+      {"Add", add, 2},
+      {"BatchNormalization", batch_normalization, 5, "epsilon momentum spatial training_mode"},
+      {"Div", divide, 2},
+      {"Greater", compare<1, true>, 2},
+      {"GreaterOrEqual", compare<0, false>, 2},
+      {"Less", compare<0, true>, 2},
+      {"LessOrEqual", compare<1, false>, 2},
+      {"Max", combine_all<&Builder::maximum>, Operator::kAnyCount},
+      {"Mean", mean, Operator::kAnyCount},
+      {"Min", combine_all<&Builder::minimum>, Operator::kAnyCount},
+      {"Mul", multiply, 2},
+      {"Neg", negate},
+      {"Pow", power, 2},
+      {"Sub", subtract, 2},
+      {"Sum", combine_all<&Builder::add>, Operator::kAnyCount},
+      {"Where", where, 3},
+      {"ai.onnx.ml.Scaler", scaler, 1, "offset scale"},
+  };
+}
+
+}  // namespace copriv::frontend

@@ -1,0 +1,106 @@
+// Matrix products.
+#include "frontend/operators.h"
+
+namespace copriv::frontend {
+namespace {
+
+// x [.., K] times the transpose of the constant `weight` [N, K], as a 1x1 convolution. `bias` is null or
+// broadcasts to [rows of x, N, 1, 1].
+Value dense(Builder& b, const Value& x, const Value& weight, ir::Secret bias = nullptr) {
+  require(x.shape.back() == weight.shape[1], "its inner dimensions differ: {} and {}", x.shape.back(),
+          weight.shape[1]);
+  const ConvShape shape{span_of(x.shape, 0, x.rank() - 1), x.shape.back(), weight.shape[0]};
+  validate(shape);
+  const Value y = b.emit(ir::Conv{shape, b.reshape(weight, shape.weight_shape()).constant, std::move(bias)},
+                         {b.reshape(x, shape.input_shape())}, shape.output_shape());
+  Shape result = x.shape;
+  result.back() = shape.filters;
+  return b.reshape(y, result);
+}
+
+Value swap_last_axes(Builder& b, const Value& x) {
+  Indices order = indices_below(x.rank());
+  std::swap(order[x.rank() - 2], order[x.rank() - 1]);
+  return b.transpose(x, order);
+}
+
+Value with_axis(Builder& b, const Value& x, std::ptrdiff_t from_end) {
+  Shape shape = x.shape;
+  shape.insert(shape.end() - from_end, 1);
+  return b.reshape(x, shape);
+}
+
+bool is_one_constant_matrix(const Value& x) { return x.constant && span_of(x.shape, 0, x.rank() - 2) == 1; }
+
+// Both have at least two dimensions.
+Value product(Builder& b, const Value& left, const Value& right) {
+  const std::size_t rank = std::max(left.rank(), right.rank()), inner = left.shape.back();
+  require(inner == right.shape[right.rank() - 2], "shapes {} and {} do not multiply", to_string(left.shape),
+          to_string(right.shape));
+  if (is_one_constant_matrix(right)) {
+    return dense(b, b.with_rank(left, rank),
+                 b.transpose(b.reshape(right, {inner, right.shape.back()}), {1, 0}));
+  }
+  if (is_one_constant_matrix(left)) {
+    const Value weight = b.reshape(left, {left.shape[left.rank() - 2], inner});
+    return swap_last_axes(b, dense(b, swap_last_axes(b, b.with_rank(right, rank)), weight));
+  }
+  const Value sums = b.sum_along(b.multiply(with_axis(b, left, 0), with_axis(b, right, 2)), rank - 1);
+  Shape shape = sums.shape;
+  shape.erase(shape.end() - 2);
+  return b.reshape(sums, shape);
+}
+
+Value matmul(Call& c) {
+  const Value &left = c.input(0), &right = c.input(1);
+  require(left.rank() > 0 && right.rank() > 0, "an input is a scalar");
+  const bool row = left.rank() == 1, column = right.rank() == 1;
+  const Value y =
+      product(c.b, row ? with_axis(c.b, left, 1) : left, column ? with_axis(c.b, right, 0) : right);
+  Shape shape = y.shape;
+  if (row) shape.erase(shape.end() - 2);
+  if (column) shape.pop_back();
+  return c.b.reshape(y, shape);
+}
+
+Value gemm(Call& c) {
+  Builder& b = c.b;
+  require(c.input(0).rank() == 2 && c.input(1).rank() == 2,
+          "it multiplies shapes {} and {}, which are not both matrices", to_string(c.input(0).shape),
+          to_string(c.input(1).shape));
+  const auto oriented = [&](std::size_t index, bool flip) {
+    return flip ? b.transpose(c.input(index), {1, 0}) : c.input(index);
+  };
+  const Value left = oriented(0, c.flag("transA"));
+  const double alpha = c.real("alpha", 1);
+  const Shape shape{left.shape[0], c.input(1).shape[c.flag("transB") ? 0 : 1]};
+  std::optional<Value> addend;
+  if (c.has_input(2)) {
+    addend = b.times(b.with_rank(c.input(2), 2), c.real("beta", 1));
+    require(broadcasts_to(addend->shape, shape), "C of shape {} does not broadcast to {}",
+            to_string(c.input(2).shape), to_string(shape));
+  }
+
+  Value y;
+  if (c.input(1).constant) {
+    const Value weight = b.times(oriented(1, !c.flag("transB")), alpha);
+    if (addend && addend->constant) {
+      return dense(b, left, weight, b.reshape(*addend, {addend->shape[0], addend->shape[1], 1, 1}).constant);
+    }
+    y = dense(b, left, weight);
+  } else {
+    y = product(b, b.times(left, alpha), oriented(1, c.flag("transB")));
+  }
+  return addend ? b.add(y, *addend) : y;
+}
+
+}  // namespace
+
+Operators matrix_operators() {
+  return {
+      {"Gemm", gemm, 3, "alpha beta transA transB"},
+      {"MatMul", matmul, 2},
+  };
+}
+
+}  // namespace copriv::frontend

@@ -1,0 +1,40 @@
+#pragma once
+#include "frontend/call.h"
+
+namespace copriv::frontend {
+
+struct Operator {
+  // The annotations of its first input that an operator deals with. Otherwise a quantized Value is settled
+  // before the call, and one that comes from a softmax is refused.
+  static constexpr unsigned kTakesFinishing = 1, kTakesQuantized = 2, kTakesBoth = 3;
+  static constexpr std::size_t kAnyCount = SIZE_MAX;
+
+  std::string_view name;  // with its domain, unless that is the standard one
+  Value (*translate)(Call&);
+  std::size_t most_inputs = 1;
+  std::string_view attributes;  // all that it honours, between spaces; any other is refused
+  unsigned takes = 0;
+
+  bool honours(std::string_view attribute) const;
+};
+
+using Operators = std::vector<Operator>;
+
+// Every supported operator, sorted by name. If has no `translate`: it belongs to the walk over the graph.
+const Operators& all_operators();
+const Operator* find_operator(std::string_view name);
+
+// One for each op_*.cpp.
+Operators activation_operators();
+Operators arithmetic_operators();
+Operators classifier_operators();
+Operators constant_operators();
+Operators conv_operators();
+Operators index_operators();
+Operators matrix_operators();
+Operators pool_operators();
+Operators quantize_operators();
+Operators resize_operators();
+Operators shape_operators();
+
+}  // namespace copriv::frontend

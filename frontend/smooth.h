@@ -1,0 +1,23 @@
+#pragma once
+// Smooth activations. Each is ReLUs plus a decaying remainder, which a Spline follows, so in real arithmetic
+// it is within 1e-3 of the true function for every input.
+#include "frontend/builder.h"
+
+namespace copriv::frontend {
+
+enum class Smooth : std::uint8_t { kSigmoid, kTanh, kErf, kSilu, kGelu, kGeluTanh, kSoftplus };
+
+Value smooth(Builder& b, Smooth kind, const Value& x);
+
+// x where x > 0, otherwise alpha * (exp(x) - 1). The error scales with alpha.
+Value elu(Builder& b, const Value& x, double alpha);
+
+// Notes that `result` is function(left, right), if each of those is a node of its shape or a single number.
+void record_formula(Builder& b, const Value& result, const Value& left, const Value& right,
+                    const Binary& function);
+
+// `y`, or a cheaper and closer equivalent if the recorded formulas make it a SiLU or GELU of an earlier node.
+// It compares values, not structure, so the order in which an exporter multiplies does not matter.
+Value recognize_activation(Builder& b, const Value& y);
+
+}  // namespace copriv::frontend
