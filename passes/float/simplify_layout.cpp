@@ -1,3 +1,4 @@
+#include <cmath>
 #include <map>
 
 #include "passes/float/constants.h"
@@ -141,6 +142,29 @@ bool absorb_padding(Editor& graph, NodeId id) {
   return absorb_operand(graph, id, std::move(conv));
 }
 
+// Along an axis where a convolution's kernel is 1, pooling or slicing first leaves it fewer positions.
+bool shrink_before_conv(Editor& graph, NodeId id) {
+  const ir::Mix& mix = *graph.as<ir::Mix>(id);
+  const NodeId inner = graph.operand(id);
+  ir::Node first = graph[id], second = graph[inner];
+  auto& conv = std::get<ir::Conv>(second.operation);
+  ConvAxis& axis = mix.axis == 2 ? conv.shape.height : conv.shape.width;
+  if (mix.axis < 2 || axis != ConvAxis{axis.input} || mix.rows.size() >= axis.input) return false;
+  for (const auto& row : mix.rows) {
+    // A fraction would put a truncation before the convolution.
+    const auto whole = [](const Term<double>& term) { return term.factor == std::round(term.factor); };
+    if (!std::all_of(row.begin(), row.end(), whole)) return false;
+  }
+  axis.input = mix.rows.size();
+  conv.bias = mixed(conv.bias, second.shape, mix);
+  second.shape = first.shape;
+  first.shape = conv.shape.input_shape();
+  first.operands = second.operands;
+  second.operands = {graph.add(std::move(first))};
+  graph.overwrite(id, std::move(second));
+  return true;
+}
+
 bool simplify(Editor& graph, NodeId id) {
   if (!graph.live(id) || graph[id].operands.size() != 1) return false;
   if (changes_nothing(graph, id)) {
@@ -152,7 +176,9 @@ bool simplify(Editor& graph, NodeId id) {
   if (graph.as<ir::Conv>(id)) return absorb_padding(graph, id);
   if (graph.as<ir::Reshape>(id) && graph.as<ir::Reshape>(inner))
     return absorb_operand(graph, id, ir::Reshape{});
-  if (graph.as<ir::Mix>(id) && graph.as<ir::Mix>(inner) && graph.read_once(inner)) {
+  if (!graph.as<ir::Mix>(id) || !graph.read_once(inner)) return false;
+  if (graph.as<ir::Conv>(inner)) return shrink_before_conv(graph, id);
+  if (graph.as<ir::Mix>(inner)) {
     std::optional<ir::Mix> mix = composed(*graph.as<ir::Mix>(inner), *graph.as<ir::Mix>(id));
     return mix && absorb_operand(graph, id, std::move(*mix));
   }

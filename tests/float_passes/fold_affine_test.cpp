@@ -61,7 +61,7 @@ TEST_F(Fold, NotWhereFixedPointWouldSuffer) {
 
 TEST_F(Fold, APoolsFactorGoesIntoWeightsButNotBackThroughRelu) {
   EXPECT_EQ(folded({gemm(flatten(average_pool(relu(x), 6, 1)), 5)}), "relu mix mix conv reshape");
-  EXPECT_EQ(folded({average_pool(conv(x, 4), 3, 3)}), "conv mix mix");
+  EXPECT_EQ(folded({average_pool(conv(x, 4, {.kernel = 3}), 2, 2)}), "conv mix mix");
   EXPECT_EQ(folded({average_pool(relu(conv(x, 4)), 3, 3)}), "conv relu mix mix sum");
 }
 

@@ -44,6 +44,13 @@ TEST_F(Layout, SpatialZeroPaddingBecomesAConvolutionsPads) {
   EXPECT_EQ(outline(simplified({conv(repeated_edge, 4)})), "mix conv");
 }
 
+TEST_F(Layout, AveragePoolingMovesBeforeAPointwiseConvolution) {
+  const Id pointwise = conv(x, 4);
+  EXPECT_EQ(outline(simplified({average_pool(pointwise, 2, 2)})), "mix mix conv sum");
+  EXPECT_EQ(outline(simplified({pointwise, average_pool(pointwise, 2, 2)})), "conv mix mix sum");
+  EXPECT_EQ(outline(simplified({average_pool(conv(x, 4, {.kernel = 3}), 2, 2)})), "conv mix mix sum");
+}
+
 TEST_F(Layout, PoolingMovesBeforeReluAndClip) {
   EXPECT_EQ(pooled({max_pool(relu(x), 2, 2)}), "max max relu");
   EXPECT_EQ(pooled({max_pool(shift(relu(x), 1), 2, 2)}), "max max relu shift");
