@@ -1,1 +1,2 @@
 add_subdirectory(report)
+copriv_library(backend copriv_passes copriv_report copriv_frontend copriv_io copriv_service)

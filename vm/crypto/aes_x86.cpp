@@ -1,7 +1,6 @@
 #include "vm/crypto/aes_variants.h"
 
 #ifdef __x86_64__
-#include <cpuid.h>
 #include <immintrin.h>
 
 #include <cstring>
@@ -79,11 +78,6 @@ inline Vec last_round(Vec state, const Vec* /*keys*/, Vec key) {
 #include "vm/crypto/aes_hardware.inc"
 }  // namespace vaes_512
 COPRIV_END_TARGET
-
-bool has_vaes() {
-  unsigned a = 0, b = 0, c = 0, d = 0;
-  return __get_cpuid_count(7, 0, &a, &b, &c, &d) != 0 && (c & bit_VAES) != 0;
-}
 
 }  // namespace
 

@@ -103,6 +103,13 @@ std::vector<LaneKernels> lane_variants() {
   if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
       __builtin_cpu_supports("avx512vl")) {
     variants.push_back(avx512_lanes::kKernels);
+    // On the cores before VAES, 512-bit work slows the AES around it by a quarter. Only matrix products,
+    // which run alone, gain from it there.
+    if (!has_vaes()) {
+      variants.push_back(avx2_lanes::kKernels);
+      variants.back().name = "avx2+avx512";
+      variants.back().multiply = avx512_lanes::multiply;
+    }
   }
 #elif defined(__aarch64__)
   variants.push_back(neon_lanes::kKernels);

@@ -11,3 +11,17 @@
 #define COPRIV_BEGIN_TARGET(features) COPRIV_PRAGMA(GCC push_options) COPRIV_PRAGMA(GCC target(features))
 #define COPRIV_END_TARGET COPRIV_PRAGMA(GCC pop_options)
 #endif
+
+#ifdef __x86_64__
+#include <cpuid.h>
+
+namespace copriv::vm {
+
+// Clang 14's __builtin_cpu_supports does not know this one.
+inline bool has_vaes() {
+  unsigned a = 0, b = 0, c = 0, d = 0;
+  return __get_cpuid_count(7, 0, &a, &b, &c, &d) != 0 && (c & bit_VAES) != 0;
+}
+
+}  // namespace copriv::vm
+#endif

@@ -1,0 +1,137 @@
+#include <algorithm>
+#include <cmath>
+
+#include "backend/accuracy.h"
+#include "backend/widths.h"
+#include "base/error.h"
+#include "base/text.h"
+#include "ir/edit.h"
+
+namespace copriv::backend {
+namespace {
+
+// Every tensor gets the same number of bits below its typical (RMS) value, which spreads rounding noise
+// evenly. The search is over that number: one for activations, one for weights.
+struct Resolution {
+  int activations, weights;
+};
+constexpr int kCoarsest = 2, kFinest = 16;
+constexpr std::size_t kSearchSamples = 16;  // the rest only confirm the result
+
+int exponent_near(double magnitude) { return static_cast<int>(std::lround(std::log2(magnitude))); }
+
+// Bits from a layer's typical weight up to its largest, with the sign.
+int weight_span(const ir::Node& node) {
+  const auto* conv = std::get_if<ir::Conv>(&node.operation);
+  if (conv == nullptr) return 0;
+  Deviation weights;
+  for (const double weight : conv->weight->data) weights.add(weight, weight);
+  return weights.largest == 0 ? 1 : std::ilogb(weights.largest) + 2 - exponent_near(weights.rms());
+}
+
+class Calibration {
+ public:
+  Calibration(const ir::Graph& graph, const CompileOptions& options)
+      : graph_(graph), options_(options), seen_(observe(graph, options.calibration)) {
+    for (ir::NodeId id = 0; id < graph.nodes.size(); ++id) {
+      const ir::Node& node = graph.nodes[id];
+      Deviation& values = seen_.nodes[id];
+      require(std::isfinite(values.energy), "--calibrate: '{}' is NaN or infinite on a sample",
+              printable(node.name));
+      // A tensor that was zero on every sample takes its operand's range.
+      if (values.largest == 0 && !node.operands.empty()) values = seen_.nodes[node.operands[0]];
+      require(values.largest > 0, "--calibrate: input '{}' is zero in every sample; give real inputs",
+              printable(node.name));
+      weight_spans_.push_back(weight_span(node));
+    }
+  }
+
+  // Half of the headroom goes to larger inputs, and half to activations that these inputs did not reach.
+  double input_limit(ir::NodeId input) const {
+    const WidthOptions& asked = options_.widths;
+    return asked.input_range.value_or(seen_.nodes[input].largest * std::exp2(asked.headroom / 2.0));
+  }
+
+  std::vector<passes::Precision> precisions(Resolution resolution) const {
+    double stretch = 1;  // of an --input-range beyond what the samples cover
+    for (const ir::NodeId id : ir::input_nodes(graph_))
+      stretch = std::max(stretch, input_limit(id) / seen_.nodes[id].largest);
+    const double headroom = std::exp2(options_.widths.headroom / 2.0) *
+                            std::max(stretch, std::exp2(options_.widths.headroom / 2.0));
+    std::vector<passes::Precision> result;
+    for (ir::NodeId id = 0; id < graph_.nodes.size(); ++id) {
+      const Deviation& values = seen_.nodes[id];
+      result.push_back({values.largest * headroom * 1.001,
+                        resolution.activations - exponent_near(values.rms()),
+                        std::max(resolution.weights + weight_spans_[id], 3)});
+    }
+    return result;
+  }
+
+  Accuracy accuracy(Resolution resolution, std::size_t most_samples) const {
+    ir::Graph lowered = graph_;
+    passes::quantize(lowered, precisions(resolution), false);
+    const std::span<const io::Sample> samples = options_.calibration;
+    return measure_accuracy(lowered, samples.first(std::min(most_samples, samples.size())), seen_.outputs);
+  }
+
+ private:
+  const ir::Graph& graph_;
+  const CompileOptions& options_;
+  Observation seen_;
+  std::vector<int> weight_spans_;
+};
+
+// The least bits in [kCoarsest, kFinest] that pass, or the finest.
+int least_passing(const std::function<bool(int)>& passes) {
+  int low = kCoarsest, high = kFinest;
+  while (low < high) {
+    const int middle = (low + high) / 2;
+    if (passes(middle)) {
+      high = middle;
+    } else {
+      low = middle + 1;
+    }
+  }
+  return low;
+}
+
+}  // namespace
+
+Widths calibrate_widths(const ir::Graph& graph, const CompileOptions& options) {
+  const Calibration calibration(graph, options);
+  const double tolerance = options.widths.tolerance;
+  const auto error = [&](Resolution resolution) {
+    return calibration.accuracy(resolution, kSearchSamples).error;
+  };
+
+  // Equal resolutions first; then weights, whose bits cost the most, and activations give up what they can.
+  const int both = least_passing([&](int bits) { return error({bits, bits}) <= tolerance; });
+  Resolution chosen = {both, both};
+  while (chosen.weights > kCoarsest && error({chosen.activations, chosen.weights - 1}) <= tolerance)
+    --chosen.weights;
+  while (chosen.activations > kCoarsest && error({chosen.activations - 1, chosen.weights}) <= tolerance)
+    --chosen.activations;
+
+  Accuracy accuracy;
+  const auto is_good = [&] { return accuracy.error <= tolerance && accuracy.clear_misses == 0; };
+  for (;; ++(chosen.weights < chosen.activations ? chosen.weights : chosen.activations)) {
+    accuracy = calibration.accuracy(chosen, options.calibration.size());
+    if (is_good() || std::min(chosen.weights, chosen.activations) == kFinest) break;
+  }
+
+  Widths widths = {calibration.precisions(chosen)};
+  for (const ir::NodeId id : ir::input_nodes(graph))
+    widths.input_limits.push_back(calibration.input_limit(id));
+  widths.notes.push_back(
+      fmt::format("Calibrated: the top class agrees with the float model on {} of {} samples, and outputs "
+                  "are within {:.2g}% (RMS). "
+                  "Every layer has {} bits of headroom, and inputs must lie within [-{:.4g}, {:.4g}].",
+                  accuracy.agreeing, accuracy.samples, 100 * accuracy.error, options.widths.headroom,
+                  std::ranges::max(widths.input_limits), std::ranges::max(widths.input_limits)));
+  if (!is_good())
+    widths.notes.emplace_back("Warning: even the finest widths miss --tolerance. --check shows the layer.");
+  return widths;
+}
+
+}  // namespace copriv::backend

@@ -1,0 +1,30 @@
+#pragma once
+// The compiler from an imported graph to files and reports.
+#include "backend/emit.h"
+#include "backend/options.h"
+#include "backend/report/report.h"
+
+namespace copriv::backend {
+
+struct Compilation {
+  ir::Graph lowered;  // after the last pass
+  Emitted emitted;
+  bytecode::Weights weights;
+  std::vector<std::string> notes;  // for the user: what was assumed or measured
+
+  const bytecode::Program& program() const { return emitted.program; }
+};
+
+// Runs every pass, with the verifier after each. Calibration samples come from
+// io::read_samples(files, input_ports(graph), options.image).
+Compilation compile(ir::Graph graph, const CompileOptions& options);
+
+// Writes `path` and, with mode 0600, the weights beside it. Neither changes unless both are written in full.
+void save(const Compilation& compilation, const std::string& path);
+
+// The cost of one inference. It refers to `compilation`. `imported` and `options` are what compile() got.
+// With `all_savings` it also prices every optimization by turning it off, which takes longer.
+CostReport cost_report(const Compilation& compilation, const ir::Graph& imported,
+                       const CompileOptions& options, const std::string& title, bool all_savings);
+
+}  // namespace copriv::backend

@@ -1,0 +1,58 @@
+#include "backend/pipeline.h"
+
+#include "base/error.h"
+#include "ir/edit.h"
+#include "ir/verify.h"
+#include "passes/primitives.h"
+
+namespace copriv::backend {
+namespace {
+
+void run_pass(ir::Graph& graph, const CompileOptions& options, const std::string& name,
+              const std::function<void(ir::Graph&)>& pass) {
+  for (ir::Node& node : graph.nodes) node.note.clear();
+  pass(graph);
+  try {
+    ir::verify(graph);
+  } catch (const Error& error) {
+    fail("after the {} pass: {}", name, error.what());
+  }
+  if (options.after_pass) options.after_pass(name, graph);
+}
+
+}  // namespace
+
+void optimize(ir::Graph& graph, const CompileOptions& options) {
+  run_pass(graph, options, "import", ir::remove_dead_nodes);
+  run_pass(graph, options, "simplify-layout", passes::simplify_layout);
+  run_pass(graph, options, "fold-affine", passes::fold_affine);
+  run_pass(graph, options, "pool-before-relu", passes::pool_before_relu);
+  if (options.fuse) {
+    run_pass(graph, options, "merge-linear",
+             [&](ir::Graph& g) { passes::merge_linear(g, passes::merge_costs(options.plan)); });
+  }
+  run_pass(graph, options, "fold-affine-again", passes::fold_affine);
+  run_pass(graph, options, "expand-max", passes::expand_max);
+  run_pass(graph, options, "scales-to-convolutions", passes::scales_to_convolutions);
+  run_pass(graph, options, "hide-logit-offset", passes::hide_logit_offset);
+}
+
+Widths lower(ir::Graph& graph, const CompileOptions& options) {
+  Widths widths =
+      options.calibration.empty() ? assume_widths(graph, options) : calibrate_widths(graph, options);
+  run_pass(graph, options, "quantize",
+           [&](ir::Graph& g) { passes::quantize(g, widths.precisions, options.plan.paper_preset); });
+  return widths;
+}
+
+void plan(ir::Graph& graph, const CompileOptions& options) {
+  passes::assign_rings(graph, false);
+  for (const auto& [name, pass] : {std::pair("winograd", &passes::rewrite_winograd),
+                                   std::pair("select-senders", &passes::select_senders),
+                                   std::pair("select-products", &passes::select_products),
+                                   std::pair("select-ot-sources", &passes::select_ot_sources)}) {
+    run_pass(graph, options, name, [&, run = pass](ir::Graph& g) { run(g, options.plan); });
+  }
+}
+
+}  // namespace copriv::backend

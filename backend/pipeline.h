@@ -1,0 +1,16 @@
+#pragma once
+// The order of the passes, in the three stretches that cost reports rerun separately.
+#include "backend/widths.h"
+
+namespace copriv::backend {
+
+// Float passes, down to the operations that the VM has.
+void optimize(ir::Graph& graph, const CompileOptions& options);
+
+// Chooses widths, and lowers to fixed point.
+Widths lower(ir::Graph& graph, const CompileOptions& options);
+
+// Chooses protocols. It may run again on its own result, with other options.
+void plan(ir::Graph& graph, const CompileOptions& options);
+
+}  // namespace copriv::backend

@@ -1,0 +1,108 @@
+#include "backend/compile.h"
+#include "backend/pipeline.h"
+#include "base/error.h"
+#include "bytecode/format.h"
+#include "ir/text.h"
+#include "vm/service/predict_session.h"
+
+namespace copriv::backend {
+namespace {
+
+vm::Stats predict(const bytecode::Program& program, const vm::Link& link) {
+  return vm::predict_session(program, bytecode::encode_program(program).size(), link);
+}
+
+// The total bytes of the same model with one thing changed.
+class Variants {
+ public:
+  Variants(const Compilation& compilation, const ir::Graph& imported, const CompileOptions& options)
+      : compilation_(compilation), imported_(imported), options_(options) {
+    options_.after_pass = nullptr;
+  }
+
+  std::uint64_t replanned(const std::function<void(passes::PlanOptions&)>& change) const {
+    CompileOptions options = {.plan = options_.plan};
+    change(options.plan);
+    return total_bytes(compilation_.lowered, options);
+  }
+
+  // Nothing if the model does not compile that way.
+  std::optional<std::uint64_t> recompiled(const std::function<void(CompileOptions&)>& change) const {
+    CompileOptions options = options_;
+    change(options);
+    try {
+      ir::Graph graph = optimized(options);
+      lower(graph, options);
+      return total_bytes(std::move(graph), options);
+    } catch (const Error&) {
+      return std::nullopt;
+    }
+  }
+
+  bool merges_anything() const {
+    return ir::to_text(optimized({.fuse = false})) != ir::to_text(optimized({.plan = options_.plan}));
+  }
+
+ private:
+  ir::Graph optimized(const CompileOptions& options) const {
+    ir::Graph graph = imported_;
+    optimize(graph, options);
+    return graph;
+  }
+
+  std::uint64_t total_bytes(ir::Graph lowered, const CompileOptions& options) const {
+    plan(lowered, options);
+    const bytecode::Program& compiled = compilation_.program();
+    std::vector<double> limits;
+    limits.reserve(compiled.inputs.size());
+    for (const bytecode::InputPort& port : compiled.inputs) limits.push_back(port.limit);
+    bytecode::Program program = emit_program(lowered, limits).program;
+    program.image = compiled.image;
+    program.labels = compiled.labels;
+    return predict(program, options.plan.link).bytes.total();
+  }
+
+  const Compilation& compilation_;
+  const ir::Graph& imported_;
+  CompileOptions options_;
+};
+
+}  // namespace
+
+CostReport cost_report(const Compilation& compilation, const ir::Graph& imported,
+                       const CompileOptions& options, const std::string& title, bool all_savings) {
+  using passes::PlanOptions;
+  using passes::Products;
+  const PlanOptions& plan = options.plan;
+  CostReport report = {title, compilation.program(), predict(compilation.program(), plan.link), plan.link};
+  const Variants variants(compilation, imported, options);
+  const auto add = [&](const char* optimization, std::optional<std::uint64_t> bytes) {
+    if (bytes) report.savings.push_back({optimization, *bytes});
+  };
+
+  if (plan.products == Products::kOt && !plan.paper_preset) {
+    report.bytes_with_auto_products =
+        variants.replanned([](PlanOptions& o) { o.products = Products::kAuto; });
+  }
+  if (!options.calibration.empty())
+    add("calibration", variants.recompiled([](CompileOptions& o) { o.calibration.clear(); }));
+  if (!all_savings) return report;
+
+  if (options.fuse) {
+    add("block merging", variants.merges_anything()
+                             ? variants.recompiled([](CompileOptions& o) { o.fuse = false; })
+                             : report.cost.bytes.total());
+  }
+  if (plan.winograd) add("Winograd", variants.replanned([](PlanOptions& o) { o.winograd = false; }));
+  if (plan.sender_selection)
+    add("sender selection", variants.replanned([](PlanOptions& o) { o.sender_selection = false; }));
+  if (plan.paper_preset) return report;
+  if (plan.max_digit_bits > 1)
+    add("wide digits", variants.replanned([](PlanOptions& o) { o.max_digit_bits = 1; }));
+  if (plan.silent_ot) add("silent OT", variants.replanned([](PlanOptions& o) { o.silent_ot = false; }));
+  if (plan.products != Products::kOt)
+    add("lattice products", variants.replanned([](PlanOptions& o) { o.products = Products::kOt; }));
+  return report;
+}
+
+}  // namespace copriv::backend

@@ -1,0 +1,20 @@
+#pragma once
+// The two ways to choose scales and widths. Both take a graph that is ready for passes::quantize.
+#include "backend/options.h"
+#include "passes/quantize.h"
+
+namespace copriv::backend {
+
+struct Widths {
+  std::vector<passes::Precision> precisions;
+  std::vector<double> input_limits;
+  std::vector<std::string> notes;  // for the user: what was assumed or measured
+};
+
+// Without samples: wide defaults, widened further where synthetic probes show that the model needs it.
+Widths assume_widths(const ir::Graph& graph, const CompileOptions& options);
+
+// The narrowest widths that keep the float model's answers on options.calibration.
+Widths calibrate_widths(const ir::Graph& graph, const CompileOptions& options);
+
+}  // namespace copriv::backend
