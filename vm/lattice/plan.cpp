@@ -14,8 +14,8 @@ constexpr double kBytesPerSecond = 20e6;  // a slow link, so that bytes count fo
 constexpr std::size_t kRoundMemory = std::size_t{128} << 20, kMostRowsPerRound = 16;
 constexpr double kMostExtraArea = 1.5;  // tilings with more halo than this are not tried
 // Seconds for one coefficient modulo one prime, on a 2 GHz core with AVX-512.
-constexpr double kTransformSeconds = 2.6e-9, kMultiplySeconds = 1.2e-9;
-constexpr double kRequestSeconds = 20e-9, kReplySeconds = 22e-9;
+constexpr double kTransformSeconds = 3.8e-9, kMultiplySeconds = 1.7e-9;
+constexpr double kRequestSeconds = 26e-9, kReplySeconds = 32e-9;
 
 double real(std::size_t count) { return static_cast<double>(count); }
 

@@ -28,7 +28,7 @@ std::uint64_t ferret_tree_bytes(OtSource source, std::uint64_t ots);
 
 // One party's computing for one OT. Deeper trees go with a larger table, which misses the cache more often.
 constexpr double ferret_seconds_per_ot(OtSource source) {
-  return source == OtSource::kSilent11 ? 30e-9 : source == OtSource::kSilent12 ? 35e-9 : 45e-9;
+  return source == OtSource::kSilent11 ? 38e-9 : source == OtSource::kSilent12 ? 45e-9 : 51e-9;
 }
 
 }  // namespace copriv::vm
