@@ -1,0 +1,1 @@
+copriv_test(compiler copriv_backend GTest::gmock)

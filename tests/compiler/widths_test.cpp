@@ -1,0 +1,119 @@
+#include "backend/check.h"
+#include "tests/compiler/compiled.h"
+
+namespace copriv::testing {
+namespace {
+
+using backend::compile;
+using backend::CompileOptions;
+using ::testing::HasSubstr;
+using ::testing::ThrowsMessage;
+
+void scale_filters(ir::Graph& graph, ir::NodeId id, const std::function<double(std::size_t)>& factor) {
+  auto& conv = std::get<ir::Conv>(graph.nodes[id].operation);
+  Tensor weight = *conv.weight;
+  for (std::size_t i = 0; i < weight.data.size(); ++i) weight.data[i] *= factor(i / conv.shape.fan_in());
+  conv.weight = ir::make_secret(weight);
+}
+
+TEST(Widths, SmallFiltersBesideLargeOnesKeepTheirPrecision) {
+  GraphBuilder b;
+  const auto conv = b.conv(b.input({1, 4, 6, 6}), 18, {.kernel = 3, .bias = false});
+  Tensor undo = {{1, 18, 1, 1}, {}};
+  for (int filter = 0; filter < 18; ++filter) undo.data.push_back(std::ldexp(1.0, std::min(13 - filter, 9)));
+  ir::Graph graph = b.finish({b.conv(b.affine(b.relu(conv), {ir::make_secret(undo)}), 3)});
+  scale_filters(graph, conv, [](std::size_t filter) {
+    return filter == 0 ? 0 : std::ldexp(1.0, static_cast<int>(filter) - 11);
+  });
+  const auto samples = samples_for(graph, 4);
+  EXPECT_LT(error_of(compile(graph, {}), graph, samples[0]), 0.01);
+  EXPECT_LT(error_of(compile(graph, {.calibration = samples}), graph, samples[0]), 0.03);
+}
+
+TEST(Widths, LargeActivationsAndAllZeroLayersWork) {
+  for (const double factor : {0.0, 1e-6, 60.0}) {
+    ir::Graph graph = small_cnn();
+    scale_filters(graph, 1, [&](std::size_t) { return factor; });
+    const auto samples = samples_for(graph, 4, 255);
+    EXPECT_LT(error_of(compile(graph, {}), graph, samples[0]), 3e-3) << factor;
+    EXPECT_LT(error_of(compile(graph, {.calibration = samples}), graph, samples[0]), 0.03) << factor;
+  }
+}
+
+TEST(Widths, TheAssumedInputRangeIsStatedAndEnforced) {
+  const ir::Graph graph = small_cnn();
+  const backend::Compilation compiled = compile(graph, {});
+  EXPECT_THAT(compiled.notes[0], HasSubstr("inputs within [-256, 256]"));
+  io::Sample sample = samples_for(graph, 1)[0];
+  for (const auto& [value, message] : {std::pair<double, const char*>(-257, "outside the range [-256, 256]"),
+                                       {NAN, "element 5 of input 'input1' is NaN"},
+                                       {INFINITY, "infinity"}}) {
+    sample[0].data[5] = value;
+    EXPECT_THAT([&] { encode(compiled, sample); }, ThrowsMessage<Error>(HasSubstr(message)));
+  }
+}
+
+TEST(Widths, AModelThatOutgrowsEveryRingAsksForSamples) {
+  GraphBuilder b;
+  auto x = b.input({4});
+  for (int i = 0; i < 5; ++i) x = b.add(ir::Mul{}, {x, x}, {4}, "mul");
+  const ir::Graph graph = b.finish({x});
+  EXPECT_THAT([&] { compile(graph, {}); }, ThrowsMessage<Error>(HasSubstr("--calibrate")));
+  const auto samples = samples_for(graph, 16);
+  EXPECT_LT(error_of(compile(graph, {.calibration = samples}), graph, samples[0], 1), 0.01);
+}
+
+TEST(Calibration, CutsTrafficWithinTheToleranceOnNewInputs) {
+  const ir::Graph graph = small_cnn();
+  const auto samples = samples_for(graph, 20);
+  const backend::Compilation usual = compile(graph, {.calibration = samples});
+  const backend::Compilation fine = compile(graph, {.widths = {.tolerance = 5e-4}, .calibration = samples});
+  EXPECT_LT(bytes_of(usual) * 3, bytes_of(compile(graph, {})) * 2);
+  EXPECT_LT(bytes_of(usual), bytes_of(fine));
+  for (const io::Sample& unseen : samples_for(graph, 20, 1.5, 77)) {
+    EXPECT_LT(error_of(usual, graph, unseen), 0.03);
+    EXPECT_LT(error_of(fine, graph, unseen), 2e-3);
+  }
+}
+
+TEST(Calibration, CountsKeepRoomForValuesThatSamplesNeverShowed) {
+  GraphBuilder b;
+  const auto steps = b.add(ir::Step{}, {b.input({3})}, {3}, "step");
+  const ir::Graph graph = b.finish({b.mix(steps, 0, {{{0, 1}, {1, 10}, {2, 1000}}})});
+  const backend::Compilation compiled = compile(graph, {.calibration = {{{{3}, {1, -1, -1}}}}});
+  EXPECT_EQ(simulate(compiled, {{{3}, {1, 1, 1}}}), vm::Batch{{1011}});
+}
+
+TEST(Check, NamesTheFirstBadLayerAndTheOptionThatMendsIt) {
+  const ir::Graph graph = small_cnn();
+  const auto problem = [&](const CompileOptions& options, const std::vector<io::Sample>& samples) {
+    return backend::check(compile(graph, options), options,
+                          {samples, std::vector<std::string>(samples.size(), "x.npy")})
+        .problem;
+  };
+  const auto samples = samples_for(graph, 4);
+  EXPECT_EQ(problem({}, samples), "");
+  EXPECT_THAT(problem({.widths = {.weight_bits = 4}}, samples),
+              ::testing::ContainsRegex("'conv1' is the first.*--weight-bits"));
+
+  GraphBuilder b;
+  const ir::Graph difference = b.finish({b.relu(b.mix(b.input({2}), 0, {{{0, 1}, {1, -1}}}))});
+  const CompileOptions narrow = {.calibration = {{{{2}, {1, 0.99}}}}};
+  EXPECT_THAT(backend::check(compile(difference, narrow), narrow, {{{{{2}, {1, -1}}}}, {"x.npy"}}).problem,
+              ::testing::ContainsRegex("x.npy: layer 'mix1' overflows.*--headroom"));
+}
+
+TEST(Options, ThatExcludeEachOtherAreRefused) {
+  const ir::Graph graph = small_cnn();
+  EXPECT_THROW(compile(graph, {.plan = {.paper_preset = true}, .calibration = samples_for(graph, 1)}),
+               UsageError);
+  EXPECT_THROW(compile(graph, {.widths = {.headroom = -1}}), UsageError);
+  EXPECT_THAT(
+      [&] {
+        compile(graph, {.labels = {"a", "b"}});
+      },
+      ThrowsMessage<Error>(HasSubstr("--labels names 2 classes")));
+}
+
+}  // namespace
+}  // namespace copriv::testing
