@@ -11,9 +11,10 @@
 namespace copriv::backend {
 namespace {
 
-constexpr double kUsualInputRange = 256;       // raw pixels
-constexpr double kUsualActivation = 2048;      // before headroom; networks fed raw pixels reach it
-constexpr double kLargestActivation = 0x1p15;  // likewise; past it, a smaller input range is the better guess
+constexpr double kUsualInputRange = 256;   // raw pixels
+constexpr double kUsualActivation = 2048;  // before headroom; networks fed raw pixels reach it
+constexpr double kAffordableActivation = 65536;
+constexpr double kLeastInputRange = 4;
 constexpr double kProbeTolerance = 3e-3;
 
 struct Tier {
@@ -38,22 +39,41 @@ struct Ranges {
   std::vector<Deviation> nodes;
 };
 
-// The widest input range, up to the usual one, at whose ends no layer passes `largest`.
-Ranges probe_ranges(const ir::Graph& graph, const WidthOptions& options, double largest, bool is_hard_limit) {
+// The largest node whose width costs traffic. A pool's sum, say, is never read as a signed number.
+ir::NodeId largest_costly_node(const ir::Graph& graph, const std::vector<Deviation>& nodes) {
+  ir::NodeId worst = 0;
+  for (ir::NodeId id = 0; id < nodes.size(); ++id) {
+    const ir::Operation& operation = graph.nodes[id].operation;
+    const bool is_costly = std::holds_alternative<ir::Conv>(operation) ||
+                           std::holds_alternative<ir::Mul>(operation) ||
+                           std::holds_alternative<ir::Relu>(operation) || std::isinf(nodes[id].largest);
+    if (is_costly && nodes[id].largest > nodes[worst].largest) worst = id;
+  }
+  return worst;
+}
+
+// The usual input range if no layer passes `affordable` at its ends. Otherwise the model is not meant for raw
+// pixels, and the range shrinks until its layers stay within `usual`.
+Ranges probe_ranges(const ir::Graph& graph, const WidthOptions& options, double affordable, double usual,
+                    bool is_hard_limit) {
   std::mt19937_64 generator;
-  for (double range = options.input_range.value_or(kUsualInputRange);; range /= 4) {
+  for (double range = options.input_range.value_or(kUsualInputRange);; range /= 2) {
     Observation seen =
         observe(graph, {probe(graph, -range, range, generator), probe(graph, range, range, generator),
                         probe(graph, -range, -range, generator)});
-    const auto worst = std::ranges::max_element(seen.nodes, {}, &Deviation::largest);
-    const bool is_last_try = options.input_range || range <= 4;
-    if (worst->largest <= largest || (is_last_try && !is_hard_limit && std::isfinite(worst->largest))) {
+    const ir::NodeId worst = largest_costly_node(graph, seen.nodes);
+    const double largest = seen.nodes[worst].largest;
+    const bool is_last_try = options.input_range || range <= kLeastInputRange;
+    if (largest <= (range == kUsualInputRange ? affordable : usual) ||
+        (is_last_try && !is_hard_limit && std::isfinite(largest))) {
       return {range, std::move(seen.nodes)};
     }
     require(!is_last_try,
             "layer '{}' outgrows fixed point on inputs within {:g}; compile with {}a smaller --input-range",
-            printable(graph.nodes[worst - seen.nodes.begin()].name), range,
-            is_hard_limit ? "" : "--calibrate or ");
+            printable(graph.nodes[worst].name), range, is_hard_limit ? "" : "--calibrate or ");
+    // Layers grow about in step with the input, so skip ranges that would fail too, but never more than two.
+    for (double over = std::min(largest / usual, 8.0); over > 2 && range > 2 * kLeastInputRange; over /= 2)
+      range /= 2;
   }
 }
 
@@ -61,7 +81,7 @@ Widths paper_widths(const ir::Graph& graph, const CompileOptions& options) {
   // A sign bit, a spare bit for truncation and Winograd's growth all come out of the paper's 41.
   const int growth = options.plan.winograd ? tiling_growth(Tiling::kF4) : 0;
   const double bound = std::ldexp(1.0, passes::kPaperRing - 2 - growth - 2 * passes::kPaperFraction);
-  const double range = probe_ranges(graph, options.widths, bound, true).input;
+  const double range = probe_ranges(graph, options.widths, bound, bound, true).input;
   return {
       std::vector(graph.nodes.size(), passes::Precision{bound, passes::kPaperFraction, passes::kPaperRing}),
       std::vector(ir::input_nodes(graph).size(), range),
@@ -75,7 +95,7 @@ Widths paper_widths(const ir::Graph& graph, const CompileOptions& options) {
 Widths assume_widths(const ir::Graph& graph, const CompileOptions& options) {
   if (options.plan.paper_preset) return paper_widths(graph, options);
   const WidthOptions& asked = options.widths;
-  const Ranges ranges = probe_ranges(graph, asked, 2 * kLargestActivation, false);
+  const Ranges ranges = probe_ranges(graph, asked, kAffordableActivation, 4 * kUsualActivation, false);
   const auto precisions_at = [&](const Tier& tier) {
     std::vector<passes::Precision> precisions;
     for (const Deviation& node : ranges.nodes) {
