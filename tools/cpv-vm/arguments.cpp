@@ -93,7 +93,7 @@ class Parser {
     return options_.emplace_back(option->group(group_), modes).first;
   }
   CLI::Option* flag(Text name, Modes modes, Text help, const std::function<void()>& set) {
-    return keep(app_.add_flag_callback(name, set, help)->disable_flag_override(), modes);
+    return keep(app_.add_flag_callback(name, set, help)->disable_flag_override()->option_text(" "), modes);
   }
   CLI::Option* text(Text name, Text type, Modes modes, Text help, const std::function<void(Text)>& set) {
     const auto set_each = [name, set](const CLI::results_t& values) {
@@ -103,7 +103,7 @@ class Parser {
       }
       return true;
     };
-    return keep(app_.add_option(name, set_each, help)->type_name(type), modes);
+    return keep(app_.add_option(name, set_each, help)->option_text(type), modes);
   }
   CLI::Option* path(Text name, Text type, Modes modes, Text help, std::string& target) {
     return text(name, type, modes, help, [&target](Text value) { target = value; });
@@ -162,7 +162,8 @@ class Parser {
 
   void add_files() {
     group_ = "Inputs and results";
-    allow_many(text("-i,--input", "[NAME=]FILE", kAsking | kSimulate, "Arrays, pictures, or folders of them",
+    allow_many(text("-i,--input", "[NAME=]FILE...", kAsking | kSimulate,
+                    "Arrays, pictures, or folders of them",
                     [this](Text file) { arguments_.inputs.push_back(file); }));
     path("-o,--output", "FILE", kAsking | kSimulate, "Write .npy or .npz instead of printing",
          arguments_.output);
@@ -203,7 +204,7 @@ class Parser {
          [this] { system_authorities_ = true; });
     path("--server-name", "NAME", kClient, "The name the certificate must bear [the host]", tls_.server_name);
     flag("--insecure", kNetwork, "Allow plain TCP beyond loopback", [this] { client_.insecure = true; });
-    allow_many(text("--name", "HOST", kCertificate, "Names for --make-cert [localhost 127.0.0.1 ::1]",
+    allow_many(text("--name", "HOST...", kCertificate, "Names for --make-cert [localhost 127.0.0.1 ::1]",
                     [this](Text name) { names_.push_back(name); }));
     count("--days", kCertificate, fmt::format("How long that certificate lasts [{}]", arguments_.days), 1,
           36500, [this](std::size_t n) { arguments_.days = static_cast<int>(n); });

@@ -243,12 +243,14 @@ class Session {
 Outcome serve_connection(Host& host, Descriptor socket, Visit& visit) {
   Session session(host, visit);
   Outcome outcome;
+  LogLevel failure_level = LogLevel::kWarning;
   try {
     outcome.kind = session.run(std::move(socket));
   } catch (const Refusal& refusal) {
     outcome = {Outcome::Kind::kRefused, refusal.what()};
   } catch (const std::bad_alloc&) {
-    outcome = {Outcome::Kind::kFailed, "out of memory; lower --max-memory"};
+    outcome = {Outcome::Kind::kFailed, "out of memory; lower --max-memory or --max-batch"};
+    failure_level = LogLevel::kError;
   } catch (const std::exception& error) {
     outcome = {Outcome::Kind::kFailed, error.what()};
   }
@@ -259,7 +261,7 @@ Outcome serve_connection(Host& host, Descriptor socket, Visit& visit) {
   if (outcome.kind == Outcome::Kind::kRefused) log(LogLevel::kWarning, "refused: " + outcome.reason);
   if (outcome.kind == Outcome::Kind::kFailed) {
     ++host.metrics.failed;
-    log(LogLevel::kWarning, "failed: " + outcome.reason);
+    log(failure_level, "failed: " + outcome.reason);
   }
   if (outcome.kind == Outcome::Kind::kCompleted) {
     ++host.metrics.completed;

@@ -1,0 +1,1 @@
+copriv_test(service copriv_service)
