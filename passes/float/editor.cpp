@@ -34,6 +34,7 @@ void Editor::set_operation(NodeId id, ir::Operation operation) {
 
 void Editor::note(NodeId id, const std::string& text) {
   std::string& note = graph_.nodes[id].note;
+  if (note.ends_with(text)) return;
   note += note.empty() ? text : "; " + text;
 }
 

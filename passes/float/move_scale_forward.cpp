@@ -15,6 +15,8 @@ using ir::Secret;
 constexpr double kLargestMovedShift = 32;
 // A weight tensor has one fixed-point scale, so the part with the smaller factor loses log2 of this in bits.
 constexpr double kLargestSpreadAcrossConcat = 16;
+// Without its factor, a product of activations may grow by this much at most.
+constexpr double kLargestGrowthAcrossMul = 8;
 
 // One attempt. A node that "owes" an Affine gives its old value only once that is applied to its new value.
 class ForwardMove {
@@ -49,6 +51,7 @@ class ForwardMove {
   bool visit(NodeId id) {
     if (const auto* sum = graph_.as<ir::Sum>(id)) return visit_sum(id, *sum);
     if (const auto* concat = graph_.as<ir::Concat>(id)) return visit_concat(id, concat->axis);
+    if (graph_.as<ir::Mul>(id)) return visit_mul(id);
     const Affine in = owed(graph_.operand(id));
     const Shape& from = graph_[graph_.operand(id)].shape;
     if (graph_.as<ir::Conv>(id)) {
@@ -109,6 +112,14 @@ class ForwardMove {
       out.shift = sum_of(out.shift, scaled(in.shift, uniform(sum.factors[i], node.shape.size())));
     }
     return owe(id, out);
+  }
+
+  bool visit_mul(NodeId id) {
+    const Affine a = owed(graph_[id].operands[0]), b = owed(graph_[id].operands[1]);
+    const Secret scale = product_of(a.scale, b.scale);
+    const Secret growth = divided(uniform(1, scale->shape.size()), scale);
+    return !a.shift && !b.shift && largest_magnitude(*growth) <= kLargestGrowthAcrossMul &&
+           owe(id, {scale, nullptr});
   }
 
   bool visit_concat(NodeId id, std::size_t axis) {

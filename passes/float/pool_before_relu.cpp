@@ -13,65 +13,42 @@ using ir::NodeId;
 struct Activation {
   NodeId source = 0;
   std::vector<NodeId> nodes;  // readers first
-  bool has_relu = false;
 };
 
-// relu(source + shift), for one number `shift`.
-struct Ramp {
-  NodeId source = 0;
-  double shift = 0;
-  std::vector<NodeId> nodes;
-};
-
-std::optional<Ramp> as_ramp(const Editor& graph, NodeId id) {
-  if (!graph.as<ir::Relu>(id) || !graph.read_once(id)) return std::nullopt;
-  const NodeId inner = graph.operand(id);
-  const auto* affine = graph.as<ir::Affine>(inner);
-  if (!affine || !graph.read_once(inner) || affine->scale || !affine->shift ||
-      affine->shift->data.size() > 1) {
-    return Ramp{inner, 0, {id}};
-  }
-  return Ramp{graph.operand(inner), affine->shift->data[0], {id, inner}};
+bool is_shift_across(const Editor& graph, NodeId id, const std::vector<NodeId>& pools) {
+  const auto* affine = graph.as<ir::Affine>(id);
+  return affine && !affine->scale && std::all_of(pools.begin(), pools.end(), [&](NodeId pool) {
+           return constant_along(affine->shift, graph.as<ir::Max>(pool)->axis);
+         });
 }
 
-// Clip is relu(x - low) - relu(x - high), which rises with x although one of its terms falls.
-bool extend_by_clip(const Editor& graph, Activation& activation) {
-  const NodeId id = activation.source;
-  if (graph.as<ir::Sum>(id)->factors != std::vector<double>{1, -1}) return false;
-  const auto low = as_ramp(graph, graph[id].operands[0]), high = as_ramp(graph, graph[id].operands[1]);
-  if (!low || !high || low->source != high->source || low->shift < high->shift) return false;
-  activation.nodes.push_back(id);
-  for (const Ramp& ramp : {*low, *high}) {
-    activation.nodes.insert(activation.nodes.end(), ramp.nodes.begin(), ramp.nodes.end());
-  }
-  activation.source = low->source;
-  activation.has_relu = true;
-  return true;
+// The nodes of one non-decreasing step that ends at `id`, readers first, or none. The last reads its input.
+std::vector<NodeId> step_ending_at(const Editor& graph, NodeId id, const std::vector<NodeId>& pools) {
+  if (graph.as<ir::Relu>(id) || is_shift_across(graph, id, pools)) return {id};
+  const auto* sum = graph.as<ir::Sum>(id);
+  if (sum && sum->factors.size() == 1 && sum->factors[0] > 0) return {id};
+  if (!sum || sum->factors != std::vector<double>{1, -1}) return {};
+  // Clip's upper bound is x - relu(x - high), which rises with x although one of its terms falls.
+  const NodeId excess = graph[id].operands[1];
+  if (!graph.as<ir::Relu>(excess) || !graph.read_once(excess)) return {};
+  const NodeId shifted = graph.operand(excess);
+  if (!is_shift_across(graph, shifted, pools) || !graph.read_once(shifted)) return {};
+  if (graph.operand(shifted) != graph.operand(id)) return {};
+  return {id, excess, shifted};
 }
 
-// Takes one more step into `activation` if the pools commute with it.
-bool extend(const Editor& graph, const std::vector<NodeId>& pools, Activation& activation) {
-  const NodeId id = activation.source;
-  const auto inside = [&](NodeId reader) {
-    return reader == pools[0] || std::count(activation.nodes.begin(), activation.nodes.end(), reader) > 0;
-  };
-  if (!std::all_of(graph.readers(id).begin(), graph.readers(id).end(), inside)) return false;
-  if (const auto* sum = graph.as<ir::Sum>(id)) {
-    if (sum->factors.size() > 1) return extend_by_clip(graph, activation);
-    if (sum->factors[0] < 0) return false;
-  } else if (const auto* affine = graph.as<ir::Affine>(id)) {
-    const auto varies = [&](NodeId pool) {
-      return !constant_along(affine->shift, graph.as<ir::Max>(pool)->axis);
-    };
-    if (affine->scale || std::any_of(pools.begin(), pools.end(), varies)) return false;
-  } else if (graph.as<ir::Relu>(id)) {
-    activation.has_relu = true;
-  } else {
-    return false;
+// The longest activation that starts with a ReLU and feeds `pools`. It has no nodes if there is none.
+Activation activation_before(const Editor& graph, const std::vector<NodeId>& pools) {
+  Activation found, longer{graph.operand(pools[0])};
+  for (std::size_t inner_readers = 1; graph.readers(longer.source).size() == inner_readers;) {
+    const std::vector<NodeId> step = step_ending_at(graph, longer.source, pools);
+    if (step.empty()) break;
+    longer.nodes.insert(longer.nodes.end(), step.begin(), step.end());
+    longer.source = graph.operand(step.back());
+    inner_readers = step.size() == 1 ? 1 : 2;
+    if (step.size() > 1 || graph.as<ir::Relu>(step[0])) found = longer;
   }
-  activation.nodes.push_back(id);
-  activation.source = graph.operand(id);
-  return true;
+  return found;
 }
 
 // `first` and the Max nodes that follow it: a pooling layer has one for each axis.
@@ -113,11 +90,10 @@ void pool_before_relu(ir::Graph& graph) {
   for (NodeId id = 0, end = editor.size(); id < end; ++id) {
     if (!editor.live(id) || !editor.as<ir::Max>(id)) continue;
     const std::vector<NodeId> pools = pools_from(editor, id);
-    Activation activation{editor.operand(id)};
-    if (element_count(editor[pools.back()].shape) >= element_count(editor[activation.source].shape)) continue;
-    while (!activation.has_relu && extend(editor, pools, activation)) {
-    }
-    if (activation.has_relu) swap(editor, activation, pools);
+    if (element_count(editor[pools.back()].shape) >= element_count(editor[editor.operand(id)].shape))
+      continue;
+    const Activation activation = activation_before(editor, pools);
+    if (!activation.nodes.empty()) swap(editor, activation, pools);
   }
   editor.finish();
 }

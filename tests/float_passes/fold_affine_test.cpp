@@ -54,6 +54,15 @@ TEST_F(Fold, OnlyPositiveScalesPassReluClipAndMax) {
   EXPECT_EQ(folded({conv(max_pool(norm(x, -1, -0.5), 2, 2), 4)}), "scale max max conv");
 }
 
+TEST_F(Fold, AModerateScalePassesAGate) {
+  const auto gated = [&](double scale) {
+    const Id y = affine(x, {ir::make_secret({{1, 1, 1, 1}, {scale}}), nullptr});
+    return conv(add(ir::Mul{}, {y, relu(conv(average_pool(y, 6, 1), 3))}, shape(y), "mul"), 4);
+  };
+  EXPECT_EQ(folded({gated(1.0 / 6)}), "mix mix conv relu mul conv");
+  EXPECT_EQ(folded({gated(1.0 / 255)}), "scale mix mix conv relu mul conv");
+}
+
 TEST_F(Fold, NotWhereFixedPointWouldSuffer) {
   EXPECT_EQ(folded({conv(relu(norm(x, 1e-7, 1e-6)), 4)}), "scale relu conv");
   EXPECT_EQ(folded({conv(concat({norm(x, 1e-4, 1e-3), x}), 4)}), "scale concat conv");

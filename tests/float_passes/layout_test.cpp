@@ -63,7 +63,7 @@ TEST_F(Layout, PoolingStaysWhereMovingItIsWrongOrSavesNothing) {
   EXPECT_EQ(pooled({max_pool(relu(x), 1, 1)}), "relu max max");
   EXPECT_EQ(pooled({max_pool(sum({relu(x)}, {-1}), 2, 2)}), "relu sum max max");
   EXPECT_EQ(pooled({max_pool(norm(relu(x), -1, 1), 2, 2)}), "relu scale max max");
-  EXPECT_EQ(pooled({max_pool(clip(x, 0, -0.5), 2, 2)}), "relu shift relu sum max max");
+  EXPECT_EQ(pooled({max_pool(sum({x, relu(shift(x, -0.5))}, {1, -2}), 2, 2)}), "shift relu sum max max");
 }
 
 }  // namespace

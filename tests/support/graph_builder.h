@@ -84,8 +84,9 @@ class GraphBuilder {
     return affine(x, {nullptr, ir::make_secret({Shape(shape(x).size(), 1), {by}})});
   }
   Id clip(Id x, double low, double high) {
-    if (low == 0) return sum({relu(x), relu(shift(x, -high))}, {1, -1});
-    return shift(sum({relu(shift(x, -low)), relu(shift(x, -high))}, {1, -1}), low);
+    const Id above = relu(low == 0 ? x : shift(x, -low));
+    const Id within = sum({above, relu(shift(above, low - high))}, {1, -1});
+    return low == 0 ? within : shift(within, low);
   }
 
   Id mix(Id x, std::size_t axis, const SparseRows<double>& rows) {
