@@ -185,14 +185,15 @@ def test_the_command_prunes_a_model_that_then_runs_privately(model, tmp_path, ca
     command += ["--search-epochs=1", "--search-learning-rate=0.01", "--epochs=4", "--learning-rate=0.01"]
 
     assert main([*command, "--budget=online=1"]) == 1
-    least = re.search(r"least possible is (online=(\d+))", capsys.readouterr().err)
-    assert main([*command, "--budget=blocks=1", f"--budget={least[1]}"]) == 0
+    least = re.search(r"least possible is online=(\d+)", capsys.readouterr().err)
+    near_least = int(1.05 * int(least[1]))
+    assert main([*command, "--budget=blocks=1", f"--budget=online={near_least}"]) == 0
     assert "1 of 3" in capsys.readouterr().out
     assert (out / "tradeoff.png").read_bytes().startswith(b"\x89PNG")
     summary = json.loads((out / "summary.json").read_text())
     one, none = summary["results"]
     assert summary["unpruned"]["bytes"]["online"] > one["bytes"]["online"] > none["bytes"]["online"]
-    assert none["bytes"]["online"] == int(least[2])
+    assert none["bytes"]["online"] <= near_least
     assert one["accuracy"]["test"] > 0.9
 
     def cpv_vm(*mode, count):

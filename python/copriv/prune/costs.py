@@ -61,7 +61,8 @@ class Costs:
                 return kept
         online, total = (min(getattr(self.exact(kept), key) for kept in choices) for key in _KINDS)
         raise PruneError(
-            f"no pruning meets {budget}; the least possible is online={online} and total={total}"
+            f"no pruning meets {budget}; the least possible is online={online} and total={total} "
+            "(leave a little room: fine-tuning can widen a layer)"
         )
 
 
