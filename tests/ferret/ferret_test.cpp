@@ -139,9 +139,8 @@ TEST(Ferret, RowsSumTenPlacesSpreadOverTheSecret) {
     const std::size_t part = i * 128 / secret.size();
     (part < 64 ? secret[i].low : secret[i].high) = Word{1} << part % 64;
   }
-  for (std::size_t tree = 0; tree < 2; ++tree) {
-    add_code_rows(parameters, *make_aes(kPublicSeed), tree, 1, secret.data(), nullptr,
-                  &rows[tree * parameters.leaves()], nullptr);
+  for (std::size_t row = 0; row < rows.size(); row += kFerretPiece) {
+    add_code_piece(parameters, *make_aes(kPublicSeed), row, {1, secret.data()}, &rows[row], nullptr);
   }
   Block touched{};
   std::size_t full = 0;
@@ -152,7 +151,7 @@ TEST(Ferret, RowsSumTenPlacesSpreadOverTheSecret) {
   EXPECT_NEAR(static_cast<double>(full) / static_cast<double>(rows.size()), 0.697,
               0.03);  // ten distinct parts
   EXPECT_EQ(touched, (Block{~Word{0}, ~Word{0}}));
-  EXPECT_NE(rows[0], rows[parameters.leaves()]);
+  EXPECT_NE(rows[0], rows[kFerretPiece]);
 }
 
 }  // namespace

@@ -6,50 +6,47 @@ namespace copriv::vm {
 namespace {
 
 constexpr std::size_t kRowWeight = 10;
-constexpr std::size_t kPiece = 256;  // rows whose columns are drawn together
-constexpr std::size_t kAhead = 3;    // rows between asking for a cache line and using it
-constexpr int kColumnBits = 21;      // three columns to a word
+constexpr std::size_t kAhead = 4;  // rows between asking for a cache line and using it
+constexpr int kColumnBits = 21;    // three columns to a word
 
 using Pair = std::uint64_t __attribute__((vector_size(16), may_alias));
 
-// Two AES blocks give a row its columns.
-void draw_columns(const Aes& matrix, std::size_t first_row, Word mask, std::uint32_t* columns) {
-  Block blocks[2 * kPiece];
-  for (std::size_t i = 0; i < 2 * kPiece; ++i) blocks[i] = {2 * first_row + i, 0};
-  matrix.encrypt(blocks, blocks, 2 * kPiece);
-  for (std::size_t row = 0; row < kPiece; ++row) {
-    const Block a = blocks[2 * row], b = blocks[2 * row + 1];
+// Waiting for memory sets the pace, so everything else is done in the same loop, where it is nearly free.
+template <std::size_t kLanes, bool kChoices>
+void add_piece(const Block* draws, Word mask, const FerretSecret secret, std::size_t leaves, Block* keys,
+               Word* choices) {
+  const Pair* const table = reinterpret_cast<const Pair*>(secret.keys);
+  Pair* const out = reinterpret_cast<Pair*>(keys);
+  std::uint32_t columns[kFerretPiece][kRowWeight];
+  const auto fetch = [&](std::size_t row) {
+    const Block a = draws[2 * row], b = draws[2 * row + 1];
     const Word words[] = {a.low, a.high, b.low, b.high};
-    for (std::size_t i = 0; i < kRowWeight; ++i) *columns++ = (words[i / 3] >> (i % 3 * kColumnBits)) & mask;
-  }
-}
-
-template <std::size_t kLanes>
-void add_keys(const std::uint32_t* columns, const Pair* secret, Pair* keys, std::size_t leaves) {
-  for (std::size_t row = 0; row < kPiece; ++row, columns += kRowWeight) {
-    Pair sums[kLanes];
-    for (std::size_t lane = 0; lane < kLanes; ++lane) sums[lane] = keys[lane * leaves + row];
+#pragma GCC unroll 10
     for (std::size_t i = 0; i < kRowWeight; ++i) {
-      __builtin_prefetch(secret + columns[kAhead * kRowWeight + i] * kLanes);
-      for (std::size_t lane = 0; lane < kLanes; ++lane) sums[lane] ^= secret[columns[i] * kLanes + lane];
+      const Word column = (words[i / 3] >> (i % 3 * kColumnBits)) & mask;
+      __builtin_prefetch(table + column * kLanes);
+      columns[row][i] = column;
     }
-    for (std::size_t lane = 0; lane < kLanes; ++lane) keys[lane * leaves + row] = sums[lane];
-  }
-}
+  };
 
-void add_choices(const std::uint32_t* columns, const std::uint8_t* secret, std::size_t lanes, Word* choices,
-                 std::size_t leaves) {
-  for (std::size_t first = 0; first < kPiece; first += 8) {
-    Word sums = 0;  // a byte for each of eight rows
-    for (std::size_t row = 0; row < 8; ++row) {
-      std::uint8_t sum = 0;
-      for (std::size_t i = 0; i < kRowWeight; ++i) sum ^= secret[*columns++];
-      sums |= Word{sum} << 8 * row;
+  for (std::size_t row = 0; row < kAhead; ++row) fetch(row);
+  Word eight_rows = 0;  // a byte of choices for each
+  for (std::size_t row = 0; row < kFerretPiece; ++row) {
+    if (row + kAhead < kFerretPiece) fetch(row + kAhead);
+    Pair sums[kLanes];
+    std::uint8_t choice = 0;
+    for (std::size_t lane = 0; lane < kLanes; ++lane) sums[lane] = out[lane * leaves + row];
+    for (const std::size_t column : columns[row]) {
+      for (std::size_t lane = 0; lane < kLanes; ++lane) sums[lane] ^= table[column * kLanes + lane];
+      if constexpr (kChoices) choice ^= secret.choices[column];
     }
-    for (std::size_t lane = 0; lane < lanes; ++lane) {
+    for (std::size_t lane = 0; lane < kLanes; ++lane) out[lane * leaves + row] = sums[lane];
+
+    eight_rows = eight_rows >> 8 | Word{choice} << 56;
+    for (std::size_t lane = 0; kChoices && row % 8 == 7 && lane < kLanes; ++lane) {
       // The product gathers the lowest bit of each byte in its top byte.
-      const Word bits = (((sums >> lane) & 0x0101010101010101) * 0x0102040810204080) >> 56;
-      choices[(lane * leaves + first) / 64] ^= bits << first % 64;
+      const Word bits = (((eight_rows >> lane) & 0x0101010101010101) * 0x0102040810204080) >> 56;
+      choices[(lane * leaves + row) / 64] ^= bits << (row - 7) % 64;
     }
   }
 }
@@ -70,16 +67,16 @@ FerretParameters ferret_parameters(OtSource source) {
   }
 }
 
-void add_code_rows(const FerretParameters& parameters, const Aes& matrix, std::size_t tree, std::size_t lanes,
-                   const Block* secret, const std::uint8_t* secret_choices, Block* keys, Word* choices) {
-  const std::size_t leaves = parameters.leaves();
-  const auto add = lanes == 1 ? add_keys<1> : add_keys<kFerretLanes>;
-  std::uint32_t columns[(kPiece + kAhead) * kRowWeight] = {};
-  for (std::size_t row = 0; row < leaves; row += kPiece) {
-    draw_columns(matrix, tree * leaves + row, parameters.secret_size() - 1, columns);
-    add(columns, reinterpret_cast<const Pair*>(secret), reinterpret_cast<Pair*>(keys + row), leaves);
-    if (choices != nullptr) add_choices(columns, secret_choices, lanes, choices + row / 64, leaves);
-  }
+void add_code_piece(const FerretParameters& parameters, const Aes& matrix, std::size_t first_row,
+                    const FerretSecret& secret, Block* keys, Word* choices) {
+  Block draws[2 * kFerretPiece];  // two blocks give a row its columns
+  for (std::size_t i = 0; i < std::size(draws); ++i) draws[i] = {2 * first_row + i, 0};
+  matrix.encrypt(draws, draws, std::size(draws));
+  const bool receiver = choices != nullptr;
+  const auto add = secret.lanes == 1
+                       ? (receiver ? add_piece<1, true> : add_piece<1, false>)
+                       : (receiver ? add_piece<kFerretLanes, true> : add_piece<kFerretLanes, false>);
+  add(draws, parameters.secret_size() - 1, secret, parameters.leaves(), keys, choices);
 }
 
 }  // namespace copriv::vm

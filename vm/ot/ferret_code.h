@@ -26,11 +26,20 @@ FerretParameters ferret_parameters(OtSource source);
 // Iterations that run side by side. Their secrets interleave, so one cache line serves a term of all four.
 inline constexpr std::size_t kFerretLanes = 4;
 
-// Adds rows [tree * leaves, (tree + 1) * leaves) of the matrix times each lane's secret to that lane's tree.
-// Entry i of a lane's secret is secret[i * lanes + lane], and its choice is bit `lane` of secret_choices[i].
-// The trees follow one another in `keys` and `choices`. The sender passes null for both kinds of choices.
-// `lanes` is 1 or kFerretLanes.
-void add_code_rows(const FerretParameters& parameters, const Aes& matrix, std::size_t tree, std::size_t lanes,
-                   const Block* secret, const std::uint8_t* secret_choices, Block* keys, Word* choices);
+// The matrix is applied in pieces of this many rows.
+inline constexpr std::size_t kFerretPiece = 256;
+
+// The secrets of `lanes` iterations, 1 or kFerretLanes. Entry i of a lane is keys[i * lanes + lane], and its
+// choice is bit `lane` of choices[i]. The sender has no choices.
+struct FerretSecret {
+  std::size_t lanes;
+  const Block* keys;
+  const std::uint8_t* choices;
+};
+
+// Adds a piece of the matrix times each lane's secret to that lane's OTs, which start leaves() apart in
+// `keys` and in the bits of `choices`.
+void add_code_piece(const FerretParameters& parameters, const Aes& matrix, std::size_t first_row,
+                    const FerretSecret& secret, Block* keys, Word* choices);
 
 }  // namespace copriv::vm

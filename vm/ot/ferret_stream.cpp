@@ -100,50 +100,52 @@ void FerretStream::adopt_seed(std::size_t lanes) {
 }
 
 void FerretStream::generate(std::size_t first_tree, std::size_t count, Stock& out, std::size_t at) {
-  const int depth = parameters_.depth;
-  const std::size_t tree_ots = lanes_ * parameters_.leaves(), tree_corrections = lanes_ * (depth - 1);
-  const auto first_ot = [&](std::size_t i) {
-    return lanes_ * (parameters_.secret_size() + (first_tree + i) * depth);
-  };
-  const auto keys = [&](std::size_t i) { return out.keys.get() + at + i * tree_ots; };
-
+  const std::size_t leaves = parameters_.leaves();
+  const auto choices = [&](std::size_t ot) { return delta_ ? nullptr : &out.choices[ot / 64]; };
   // The corrections leave before the sender turns to the matrix, so that both parties work at once.
-  std::vector<Block> corrections(count * tree_corrections);
-  if (delta_) {
-    workers_.for_ranges(count, [&](std::size_t begin, std::size_t end) {
-      for (std::size_t i = begin; i < end; ++i) {
-        grow_trees(*tree_hash_, *delta_, depth, {seed_.keys.get() + first_ot(i), lanes_ * depth},
-                   &corrections[i * tree_corrections], keys(i));
-      }
-    });
-    channel_.send_items(std::span<const Block>(corrections));
-  } else {
-    channel_.receive_items(std::span(corrections));
-  }
-  workers_.for_ranges(count, [&](std::size_t begin, std::size_t end) {
-    for (std::size_t i = begin; i < end; ++i) {
-      Word* choices = delta_ ? nullptr : &out.choices[(at + i * tree_ots) / 64];
-      if (!delta_) regrow(first_ot(i), &corrections[i * tree_corrections], keys(i), choices);
-      add_code_rows(parameters_, *matrix_, first_tree + i, lanes_, seed_.keys.get(), secret_choices_.data(),
-                    keys(i), choices);
+  plant(first_tree * lanes_, count * lanes_, out.keys.get() + at, choices(at));
+
+  const FerretSecret secret{lanes_, seed_.keys.get(), secret_choices_.data()};
+  workers_.for_ranges(count * leaves / kFerretPiece, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t row = begin * kFerretPiece; row < end * kFerretPiece; row += kFerretPiece) {
+      const std::size_t ot = at + row / leaves * lanes_ * leaves + row % leaves;
+      add_code_piece(parameters_, *matrix_, first_tree * leaves + row, secret, out.keys.get() + ot,
+                     choices(ot));
     }
   });
 }
 
-// The random choices of a tree's OTs place its one noisy position, so the receiver sends nothing.
-void FerretStream::regrow(std::size_t first_ot, const Block* corrections, Block* keys, Word* choices) const {
+void FerretStream::plant(std::size_t first, std::size_t count, Block* keys, Word* choices) {
   const int depth = parameters_.depth;
-  std::uint32_t hidden[kFerretLanes] = {};
-  for (std::size_t lane = 0; lane < lanes_; ++lane) {
-    for (int level = 0; level < depth; ++level) {
-      hidden[lane] = 2 * hidden[lane] + (1 ^ bit_at(seed_.choices, first_ot + lane * depth + level));
+  std::vector<Block> corrections(count * (depth - 1));
+  if (!delta_) channel_.receive_items(std::span(corrections));
+  workers_.for_ranges(count, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = begin; i < end; ++i) {
+      const std::size_t first_ot = lanes_ * parameters_.secret_size() + (first + i) * depth;
+      const std::span<const Block> ots(seed_.keys.get() + first_ot, depth);
+      Block *own_corrections = &corrections[i * (depth - 1)], *leaves = keys + (i << depth);
+      if (delta_) {
+        grow_trees(*tree_hash_, *delta_, depth, ots, own_corrections, leaves);
+      } else {
+        const std::uint32_t hidden = place_noise(first_ot, choices + (i << depth) / 64);
+        regrow_trees(*tree_hash_, &hidden, depth, ots, own_corrections, leaves);
+      }
     }
-    for (Word word = 0; word < parameters_.leaves() / 64; ++word) {
-      const Word here = ((word ^ hidden[lane] / 64) - 1) >> 63;
-      *choices++ = here << hidden[lane] % 64;
-    }
+  });
+  if (delta_) channel_.send_items(std::span<const Block>(corrections));
+}
+
+// The random choices of a tree's OTs name its one noisy position, so the receiver sends nothing.
+std::uint32_t FerretStream::place_noise(std::size_t first_ot, Word* choices) const {
+  std::uint32_t hidden = 0;
+  for (int level = 0; level < parameters_.depth; ++level) {
+    hidden = 2 * hidden + (1 ^ bit_at(seed_.choices, first_ot + level));
   }
-  regrow_trees(*tree_hash_, hidden, depth, {seed_.keys.get() + first_ot, lanes_ * depth}, corrections, keys);
+  for (Word word = 0; word < parameters_.leaves() / 64; ++word) {
+    const Word here = ((word ^ hidden / 64) - 1) >> 63;
+    choices[word] = here << hidden % 64;
+  }
+  return hidden;
 }
 
 }  // namespace copriv::vm

@@ -42,7 +42,9 @@ class FerretStream {
   void adopt_seed(std::size_t lanes);
   // Makes trees [first_tree, first_tree + count) of every lane, at `at` in `out`.
   void generate(std::size_t first_tree, std::size_t count, Stock& out, std::size_t at);
-  void regrow(std::size_t first_ot, const Block* corrections, Block* keys, Word* choices) const;
+  // Trees are counted over all lanes here, as they lie in memory.
+  void plant(std::size_t first, std::size_t count, Block* keys, Word* choices);
+  std::uint32_t place_noise(std::size_t first_ot, Word* choices) const;
 
   FerretParameters parameters_;
   std::optional<Block> delta_;
