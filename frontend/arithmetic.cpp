@@ -52,6 +52,7 @@ ir::Secret Builder::fitted(const Value& constant, const Shape& shape) {
   const Value result = with_rank(constant, shape.size());
   require(broadcasts_to(result.shape, shape), "shape {} does not broadcast to {}", to_string(constant.shape),
           to_string(shape));
+  budget.spend(result.size(), 1);
   return result.constant;
 }
 

@@ -60,6 +60,8 @@ Value Builder::emit(ir::Operation operation, const std::vector<Value>& operands,
   const std::size_t size = checked_size(shape);
   if (size == 0 || operands[0].size() == 0) return filled(shape, 0, type);
   budget.spend(1, kNodeBytes + name.size());
+  // Many nodes may share one weight, and each is work for what follows.
+  if (const auto* conv = std::get_if<ir::Conv>(&operation)) budget.spend(conv->weight->data.size(), 1);
   ir::Node node{std::move(operation), {}, shape, name, op};
   if (operands[0].constant) {
     budget.spend(size, sizeof(double) * fan_in(node.operation));

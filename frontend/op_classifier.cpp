@@ -20,6 +20,7 @@ Value softmax(Call& c) {
     apply_finish(finish, result.data);
     return constant_value(std::move(result), x.type);
   }
+  x.whole = false;
   x.finishing = {finish, fmt::format("'{}' ({})", printable(c.node.name), c.node.op)};
   return x;
 }
@@ -112,6 +113,13 @@ Value array_feature_extractor(Call& c) {
   return labels;
 }
 
+Value binarizer(Call& c) {
+  const Value not_above = c.b.step(c.b.shifted(c.b.times(c.input(), -1), c.real("threshold", 0)));
+  Value result = c.b.shifted(c.b.times(not_above, -1), 1);
+  result.whole = true;
+  return result;
+}
+
 }  // namespace
 
 Operators classifier_operators() {
@@ -121,6 +129,7 @@ Operators classifier_operators() {
       {"LogSoftmax", softmax<Finish::Kind::kLogSoftmax>, 1, "axis"},
       {"Softmax", softmax<Finish::Kind::kSoftmax>, 1, "axis"},
       {"ai.onnx.ml.ArrayFeatureExtractor", array_feature_extractor, 2},
+      {"ai.onnx.ml.Binarizer", binarizer, 1, "threshold"},
   };
 }
 

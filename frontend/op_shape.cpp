@@ -20,10 +20,11 @@ Value cast_to(Builder& b, Value x, DataType type) {
     x = b.fold(x, [=](double element) { return convert_number(element, type); });
   } else if (to->whole) {
     // Fixed point holds fewer than 32 whole bits, so int32 has room for any whole number.
-    const bool room =
-        (to->least <= from->least && to->most >= from->most) || (to->bits >= 32 && to->least < 0);
-    require(from->whole && room, "a cast from {} to {} rounds or wraps, which is supported on constants only",
-            type_name(x.type), type_name(type));
+    const bool room = (from->whole && to->least <= from->least && to->most >= from->most) ||
+                      (to->bits >= 32 && to->least < 0);
+    require((from->whole || x.whole) && room,
+            "a cast from {} to {} rounds or wraps, which is supported on constants only", type_name(x.type),
+            type_name(type));
   }
   x.type = type;
   return x;

@@ -27,7 +27,8 @@ struct Value {
   DataType type = DataType::kFloat;
   ir::Secret constant;  // of `shape`; an empty tensor is always a constant
   ir::NodeId node = 0;
-  Range range;  // what is known of the node's elements
+  Range range;         // what is known of the node's elements
+  bool whole = false;  // they are whole numbers, even if the type is a real one
   std::optional<Quantized> quantized;
   std::optional<Finishing> finishing;
 

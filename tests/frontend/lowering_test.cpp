@@ -130,6 +130,12 @@ TEST(Lowering, AScikitLearnClassifierGivesItsLabel) {
   EXPECT_NEAR(run(graph, {1, 0, 0}, 1)[0], 1.0 / 3, 1e-12);
 }
 
+TEST(Lowering, AMultiLabelClassifierGivesWholeNumbers) {
+  const ir::Graph graph = import_text(
+      "(float[3] x) => (int64 y) { b = ai.onnx.ml.Binarizer<threshold = 0.5>(x) y = Cast<to = 7>(b) }");
+  EXPECT_EQ(run(graph, {0.25, 0.5, 0.75}), (Numbers{0, 0, 1}));
+}
+
 TEST(Lowering, TakesFunctionsBranchesUnsortedNodesAndDeadNodes) {
   const ir::Graph graph = import_text(
       "(float[2] x) => (float y) <int64 two = {2}> { "
