@@ -182,6 +182,15 @@ TEST(Multiply, IsExactForEveryDigitSize) {
   expect_exact_and_predicted(sketch.program, sketch.weights, sketch.inputs);
 }
 
+TEST(Multiply, IsExactAcrossPiecesOnSilentOt) {
+  SeededRandom random(7);
+  Sketch sketch;
+  sketch.program.ots.client_chooses = OtSource::kSilent11;
+  sketch.input({33001}, 9, random.extremes(33001, 4));
+  sketch.output(sketch.add(bytecode::Multiply{}, {0, 0}, {33001}, 9));
+  expect_exact_and_predicted(sketch.program, sketch.weights, sketch.inputs);
+}
+
 TEST(Engine, ABatchGivesEachSampleItsOwnResultForLessTraffic) {
   const Sketch sketch = small_network(1);
   vm::Batch inputs(1), expected(1);

@@ -82,8 +82,8 @@ TEST(Wire, ASeededRunHasKnownDigests) {
     SeededRandom server(1), client(2);
     const PrivateRun run =
         run_privately(sketch.program, sketch.weights, sketch.inputs, {threads, &server}, {threads, &client});
-    EXPECT_EQ(to_hex(sha256(run.server_view)).substr(0, 16), "62ca3e0aa283a1f6");
-    EXPECT_EQ(to_hex(sha256(run.client_view)).substr(0, 16), "59dec8bee0db0a85");
+    EXPECT_EQ(to_hex(sha256(run.server_view)).substr(0, 16), "7eebd64f7642e60f");
+    EXPECT_EQ(to_hex(sha256(run.client_view)).substr(0, 16), "041f9aff8057e37c");
   }
 }
 

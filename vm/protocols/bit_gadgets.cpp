@@ -5,37 +5,26 @@
 namespace copriv::vm {
 namespace {
 
-Word times_bit(Word bit, Word value) { return (0 - bit) & value; }
 Word negate_if(Word bit, Word value) { return (value ^ (0 - bit)) + bit; }
 
 }  // namespace
 
-// The sender of an OT shares choice * v by sending pad 0 - pad 1 + v and keeping -pad 0. The chooser adds the
-// message to its pad if it chose 1.
 void BitProduct::prepare(Party& party, OtSession& session, Tape& tape, std::size_t count, int width,
                          bool is_chosen, const Plane& chosen) {
   WordOts ots = make_word_ots(party, session, Role::kClient, count);
-  Words& share = ots.pads[0];
   if (party.is_server()) {
     const Plane flips = is_chosen ? receive_planes(party.channel, 1, count)[0] : Plane(plane_words(count));
     const Plane mask(party.random.words(plane_words(count)).data(), plane_words(count));
-    Words& message = ots.pads[1];
-    for (std::size_t i = 0; i < count; ++i) {
-      const Word swap = times_bit(bit_at(flips, i), share[i] ^ message[i]);
-      const Word zero = share[i] ^ swap, one = message[i] ^ swap;
-      message[i] = zero - one + bit_at(mask, i);
-      share[i] = 0 - zero;
-    }
-    send_packed(party.channel, message, width);
+    Words numbers(count);
+    for (std::size_t i = 0; i < count; ++i) numbers[i] = bit_at(mask, i);
     push_plane(tape, mask);
+    push_packed(tape, send_bit_products(party.channel, std::move(ots), flips, numbers, width), width);
   } else {
     if (is_chosen) send_planes(party.channel, {ots.choice ^ chosen}, count);
-    const Plane& bits = is_chosen ? chosen : ots.choice;
-    const Words message = receive_packed(party.channel, count, width);
-    for (std::size_t i = 0; i < count; ++i) share[i] += times_bit(bit_at(bits, i), message[i]);
+    const Plane bits = is_chosen ? chosen : ots.choice;
     push_plane(tape, bits);
+    push_packed(tape, choose_bit_products(party.channel, std::move(ots), bits, width), width);
   }
-  push_packed(tape, share, width);
 }
 
 Cost BitProduct::cost(std::size_t count, int width, bool is_chosen) {

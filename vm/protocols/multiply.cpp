@@ -1,5 +1,6 @@
 #include "vm/protocols/multiply.h"
 
+#include "vm/protocols/bitwise_product.h"
 #include "vm/protocols/digit_product.h"
 #include "vm/protocols/reshare.h"
 
@@ -26,10 +27,13 @@ Words prepare_multiply(Party& party, OtSession& ots, Tape& tape, const MultiplyS
   const Words own_x = party.is_server() ? party.random.words(count) : x;
   const Words own_y = party.is_server() ? party.random.words(shape.groups) : y;
   Words share(count);
-  for (const Role chooser : {Role::kServer, Role::kClient}) {
-    const auto term =
-        share_products(party, ots, chooser, {cross_term(shape)}, {party.role == chooser ? own_y : own_x});
-    for (std::size_t i = 0; i < count; ++i) share[i] += term[0][i];
+  for (const Role y_owner : {Role::kServer, Role::kClient}) {
+    // One party's y times the other's x.
+    const Words& factor = party.role == y_owner ? own_y : own_x;
+    const Words term = shape.length == 1
+                           ? share_bitwise_products(party, ots, factor, shape.ring)
+                           : share_products(party, ots, y_owner, {cross_term(shape)}, {factor})[0];
+    for (std::size_t i = 0; i < count; ++i) share[i] += term[i];
   }
   push_packed(tape, share, shape.ring);
   push_packed(tape, own_x, shape.ring);
@@ -60,7 +64,8 @@ Cost multiply_cost(const MultiplyShape& shape, int extension_bits) {
                                packed_bytes(shape.groups, shape.ring),
                .online_rounds = 2,
                .preprocessing_rounds = 4};
-  const Cost term = product_cost(cross_term(shape), extension_bits);
+  const Cost term = shape.length == 1 ? bitwise_product_cost(shape.groups, shape.ring)
+                                      : product_cost(cross_term(shape), extension_bits);
   cost += term;
   cost += term;
   return cost;

@@ -11,7 +11,8 @@ namespace copriv::vm {
 
 struct MultiplyShape {
   std::size_t groups, length;
-  int ring, digit_bits;
+  int ring;
+  int digit_bits;  // where length > 1
 };
 
 // The client passes its shares and gets its share of z. The server passes and gets nothing.

@@ -19,6 +19,9 @@ inline Word bit_at(const Plane& plane, std::size_t element) {
   return plane[element / 64] >> (element % 64) & 1;
 }
 
+// bit * value, without a branch.
+constexpr Word times_bit(Word bit, Word value) { return (0 - bit) & value; }
+
 // Plane i holds bit i of each number, for i < bits.
 Planes slice_into_planes(const Words& numbers, int bits);
 

@@ -1,5 +1,7 @@
 #include "vm/protocols/random_ot.h"
 
+#include "vm/protocols/packing.h"
+
 namespace copriv::vm {
 namespace {
 
@@ -88,6 +90,27 @@ WordOts make_word_ots(Party& party, OtSession& ots, Role chooser, std::size_t co
   for (std::size_t side = 0; side < sides; ++side) result.pads[side].resize(count);
   if (!choices.empty()) result.choice = Plane(choices.data(), choices.size());
   return result;
+}
+
+// The sender sends pad 0 - pad 1 + number and keeps -pad 0. The chooser adds the message to its pad if it
+// chose 1.
+Words send_bit_products(Channel& channel, WordOts ots, const Plane& flips, const Words& numbers, int width) {
+  Words &share = ots.pads[0], &message = ots.pads[1];
+  for (std::size_t i = 0; i < share.size(); ++i) {
+    const Word swap = times_bit(bit_at(flips, i), share[i] ^ message[i]);
+    const Word zero = share[i] ^ swap, one = message[i] ^ swap;
+    message[i] = zero - one + numbers[i];
+    share[i] = 0 - zero;
+  }
+  send_packed(channel, message, width);
+  return std::move(share);
+}
+
+Words choose_bit_products(Channel& channel, WordOts ots, const Plane& bits, int width) {
+  Words& share = ots.pads[0];
+  const Words message = receive_packed(channel, share.size(), width);
+  for (std::size_t i = 0; i < share.size(); ++i) share[i] += times_bit(bit_at(bits, i), message[i]);
+  return std::move(share);
 }
 
 }  // namespace copriv::vm
