@@ -11,7 +11,17 @@ import shlex
 import harness
 from harness import Bench, BenchError
 
-HEADINGS = ["workload", "total MB", "online MB", "rounds", "MiB a party", "online s", "total s", "floor s", "ratio"]
+HEADINGS = [
+    "workload",
+    "total MB",
+    "online MB",
+    "rounds",
+    "MiB a party",
+    "online s",
+    "total s",
+    "floor s",
+    "ratio",
+]
 
 
 def machine_rates(bench: Bench) -> harness.Json:

@@ -104,6 +104,15 @@ class Quantizer {
     return truncated_[id];
   }
 
+  // The most fraction bits that a node has room for.
+  static int room_for(const Wanted& wanted) { return kWidestProduct - 1 - exponent_of(wanted.bound); }
+
+  // Truncates an operand, spare bits and all, if the node could not otherwise add `extra` fraction bits to
+  // it.
+  void make_room(NodeId& operand, int extra, const Wanted& wanted) {
+    if (scale(operand) + extra > room_for(wanted)) operand = narrow(operand, 0);
+  }
+
   int scale_of(ir::Input& /*input*/, ir::Node& /*node*/, Wanted& wanted) { return wanted.fraction; }
 
   int scale_of(ir::Conv& conv, ir::Node& node, Wanted& wanted) {
@@ -115,7 +124,7 @@ class Quantizer {
     } else {
       // The margin keeps the largest weight from rounding up to the power of two.
       const int top = exponent_of(largest * (1 + std::ldexp(1.0, 2 - wanted.weight_bits)));
-      const int room = kWidestProduct - 1 - exponent_of(wanted.bound) - input_scale;
+      const int room = room_for(wanted) - input_scale;
       const int least = wanted.fraction - input_scale;  // so that the bias keeps its precision
       conv.weight_scale =
           largest == 0 ? least : std::max(std::min(wanted.weight_bits - 1 - top, room), least);
@@ -128,6 +137,7 @@ class Quantizer {
   }
 
   int scale_of(ir::Affine& affine, ir::Node& node, Wanted& wanted) {
+    make_room(node.operands[0], 0, wanted);
     const NodeId x = node.operands[0];
     if (wanted_[x].is_whole && (!affine.shift || factor_scale(affine.shift->data) == 0)) {
       wanted.make_whole(largest_whole(x) + (affine.shift ? largest_magnitude(affine.shift->data) : 0));
@@ -137,10 +147,11 @@ class Quantizer {
   }
 
   // The scale that one operand's products with public factors need.
-  int term_scale(NodeId& operand, const std::vector<double>& factors) {
-    const int extra = factor_scale(factors);
+  int term_scale(NodeId& operand, const std::vector<double>& factors, const Wanted& wanted) {
+    const int extra = std::max(factor_scale(factors), 0);
     if (extra > kSpareFraction) operand = narrow(operand);
-    return scale(operand) + std::max(extra, 0);
+    make_room(operand, extra, wanted);
+    return scale(operand) + std::clamp(room_for(wanted) - scale(operand), 0, extra);
   }
 
   int scale_of(ir::Sum& sum, ir::Node& node, Wanted& wanted) {
@@ -149,7 +160,7 @@ class Quantizer {
     bool is_whole = true;
     for (std::size_t i = 0; i < sum.factors.size(); ++i) {
       if (sum.factors[i] == 0) continue;
-      result = std::max(result, term_scale(node.operands[i], {sum.factors[i]}));
+      result = std::max(result, term_scale(node.operands[i], {sum.factors[i]}, wanted));
       is_whole = is_whole && wanted_[node.operands[i]].is_whole;
       largest += std::abs(sum.factors[i]) * largest_whole(node.operands[i]);
     }
@@ -166,7 +177,7 @@ class Quantizer {
       for (const Term<double>& term : row) row_gain += std::abs(factors.emplace_back(term.factor));
       gain = std::max(gain, row_gain);
     }
-    const int result = term_scale(node.operands[0], factors);
+    const int result = term_scale(node.operands[0], factors, wanted);
     if (gain == 0 || (result == 0 && wanted_[node.operands[0]].is_whole)) {
       wanted.make_whole(gain * largest_whole(node.operands[0]));
       return 0;
@@ -176,6 +187,7 @@ class Quantizer {
 
   int scale_of(ir::Mul& /*mul*/, ir::Node& node, Wanted& wanted) {
     for (NodeId& operand : node.operands) operand = narrow(operand);
+    for (const int i : {0, 1}) make_room(node.operands[i], scale(node.operands[1 - i]), wanted);
     const NodeId a = node.operands[0], b = node.operands[1];
     if (wanted_[a].is_whole && wanted_[b].is_whole) wanted.make_whole(largest_whole(a) * largest_whole(b));
     return scale(a) + scale(b);
@@ -196,7 +208,8 @@ class Quantizer {
   int scale_of(ir::Concat& /*concat*/, ir::Node& node, Wanted& wanted) {
     int result = -kMaxScale;
     double largest = 0;
-    for (const NodeId operand : node.operands) {
+    for (NodeId& operand : node.operands) {
+      make_room(operand, 0, wanted);
       result = std::max(result, scale(operand));
       largest = std::max(largest, largest_whole(operand));
     }

@@ -40,6 +40,16 @@ TEST(Widths, LargeActivationsAndAllZeroLayersWork) {
   }
 }
 
+TEST(Widths, LongSumsAndChainsOfPublicFactorsFitTheRings) {
+  GraphBuilder b;
+  const auto conv = b.conv(b.input({1, 1, 210, 210}), 1);
+  auto chain = conv;
+  for (int i = 0; i < 12; ++i) chain = b.sum({chain, chain}, {0.25, 0.75});
+  const ir::Graph graph =
+      b.finish({b.average_pool(b.relu(conv), 210, 1), b.average_pool(conv, 210, 1), chain});
+  EXPECT_LT(error_of(compile(graph, {}), graph, samples_for(graph, 1)[0], 1), 1e-3);
+}
+
 TEST(Widths, TheAssumedInputRangeIsStatedAndEnforced) {
   const ir::Graph graph = small_cnn();
   const backend::Compilation compiled = compile(graph, {});

@@ -94,16 +94,17 @@ void declare_plan(CLI::App& app, backend::CompileOptions& options) {
            });
   add_text(app, "--rtt", "TIME", "Its round-trip time (default: 0.3ms)",
            [&](const std::string& text) { plan.link.round_trip_seconds = parse_seconds("--rtt", text); });
-  add_text(app, "--products", "", "How to multiply by weights (default: ot; auto picks for each layer)",
+  add_text(app, "--products", "ot|lattice|auto",
+           "How to multiply by weights (default: ot; auto picks for each layer)",
            [&](const std::string& text) {
              plan.products = text == "ot"     ? passes::Products::kOt
                              : text == "auto" ? passes::Products::kAuto
                                               : passes::Products::kLattice;
            })
-      ->check(CLI::IsMember({"ot", "lattice", "auto"}));
-  add_text(app, "--preset", "", "Run the CoPriv paper's own protocol", [&](const std::string&) {
+      ->check(CLI::IsMember({"ot", "lattice", "auto"}).description(""));
+  add_text(app, "--preset", "paper", "Run the CoPriv paper's own protocol", [&](const std::string&) {
     plan.paper_preset = true;
-  })->check(CLI::IsMember({"paper"}));
+  })->check(CLI::IsMember({"paper"}).description(""));
   app.add_flag_callback(
       "--no-fuse", [&] { options.fuse = false; }, "Do not merge ReLU-free layers");
   app.add_flag_callback(
@@ -136,12 +137,12 @@ void declare_pictures(CLI::App& app, CompilerArguments& arguments) {
       ->type_name("M,...");
   app.add_option("--std", image.deviation, "Then divide by this")->delimiter(',')->type_name("S,...");
   app.add_flag("--bgr", image.bgr, "The model takes blue first");
-  add_text(app, "--layout", "", "Which axis holds the channels (default: the one of length 1 or 3)",
+  add_text(app, "--layout", "nchw|nhwc", "Which axis holds the channels (default: the one of length 1 or 3)",
            [&](const std::string& text) {
              image.layout =
                  text == "nchw" ? ImageRecipe::Layout::kChannelsFirst : ImageRecipe::Layout::kChannelsLast;
            })
-      ->check(CLI::IsMember({"nchw", "nhwc"}));
+      ->check(CLI::IsMember({"nchw", "nhwc"}).description(""));
   app.add_option("--labels", arguments.labels, "Class names, one a line")->type_name("FILE");
 }
 

@@ -1,0 +1,84 @@
+"""coprivc as a user runs it."""
+
+import json
+import re
+import stat
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+MODEL, IMAGES = ROOT / "models" / "fashion-cnn.onnx", ROOT / "models" / "images"
+
+
+def coprivc(*arguments):
+    return subprocess.run(["coprivc", *map(str, arguments)], capture_output=True, text=True, timeout=60)
+
+
+def test_writes_a_public_program_private_weights_dumps_and_a_report(tmp_path):
+    files = ["-o", tmp_path / "m.cpv", "--dump-passes", tmp_path / "ir", "--report", tmp_path / "r.json"]
+    result = coprivc(MODEL, *files)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "inputs within [-256, 256]" in result.stdout and "--products auto" in result.stdout
+    assert stat.S_IMODE((tmp_path / "m.cpw").stat().st_mode) == 0o600
+    dumps = sorted(path.name for path in (tmp_path / "ir").iterdir())
+    assert dumps[:2] == ["00-import.dot", "00-import.ir"]
+    assert any(name.endswith("-winograd.ir") for name in dumps)
+    report = json.loads((tmp_path / "r.json").read_text())
+    for phase in ("preprocessing", "online"):
+        assert sum(row["bytes"][phase] for row in report["layers"]) == report["bytes"][phase]
+
+
+def test_compiling_is_reproducible(tmp_path):
+    for name in "ab":
+        assert coprivc(MODEL, "-o", tmp_path / f"{name}.cpv", "--calibrate", IMAGES).returncode == 0
+    for ending in ("cpv", "cpw"):
+        assert (tmp_path / f"a.{ending}").read_bytes() == (tmp_path / f"b.{ending}").read_bytes()
+
+
+def test_calibration_and_check_say_what_they_found(tmp_path):
+    result = coprivc(MODEL, "-o", tmp_path / "m.cpv", "--calibrate", IMAGES, "--check", IMAGES)
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"agrees with the float model on (\d+) of \1 samples", result.stdout)
+    assert "calibration" in result.stdout and "No layer overflows" in result.stdout
+    result = coprivc(MODEL, "-o", tmp_path / "m.cpv", "--weight-bits", 4, "--check", IMAGES)
+    assert result.returncode == 1
+    assert re.search(r"layer '.+' is the first to lose accuracy.*--weight-bits", result.stderr)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--no-winogard"], "--no-winograd"),
+        (["--bandwidth", "fast"], "--bandwidth"),
+        (["--input-shape", "1x?x28"], "--input-shape '1x?x28'"),
+        (["--report", "cost.txt"], ".json or .html"),
+        (["--products", "magic"], "--products"),
+        (["--preset", "paper", "--products", "auto"], "--preset paper"),
+        (["--headroom", "40"], "--headroom"),
+    ],
+)
+def test_wrong_usage_is_named_and_writes_nothing(tmp_path, options, words):
+    result = coprivc(MODEL, "-o", tmp_path / "m.cpv", *options)
+    assert result.returncode == 2 and words in result.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failure_leaves_the_old_files(tmp_path):
+    (tmp_path / "m.cpv").write_text("old")
+    (tmp_path / "cut.onnx").write_bytes(MODEL.read_bytes()[:2000])
+    result = coprivc(tmp_path / "cut.onnx", "-o", tmp_path / "m.cpv")
+    assert result.returncode == 1 and "cut.onnx" in result.stderr
+    (tmp_path / "m.cpw").mkdir()
+    result = coprivc(MODEL, "-o", tmp_path / "m.cpv")
+    assert result.returncode == 1 and "m.cpw" in result.stderr
+    assert (tmp_path / "m.cpv").read_text() == "old"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["cut.onnx", "m.cpv", "m.cpw"]
+
+
+def test_the_manual_lists_every_option():
+    manual = (ROOT / "docs" / "coprivc.md").read_text()
+    options = set(re.findall(r"--[a-z][a-z-]+", coprivc("--help").stdout)) - {"--help", "--version"}
+    assert len(options) > 20
+    assert [option for option in sorted(options) if not re.search(f"`{option}[ `]", manual)] == []
