@@ -1,6 +1,6 @@
 """Traffic, memory and time of the workloads on loopback, each beside the least time this machine allows.
 
-The floor is the busier party's AES blocks at one core's raw AES rate, plus all bytes at the raw loopback rate.
+The floor is the busier party's AES blocks at one core's raw rate, plus all bytes at the raw loopback rate.
 Both rates are measured before and after each run, and the faster counts.
 """
 
