@@ -61,6 +61,20 @@ TEST(LatticeField, EveryVariantMultipliesLikeTheSchoolbook) {
   }
 }
 
+TEST(LatticeField, ASpreadTransformEqualsTheLongOne) {
+  const std::size_t degree = kParameters[1].degree;
+  const Field field(kParameters[1].primes[0], degree);
+  for (std::size_t spread = 1; spread <= kMostSpread; spread *= 2) {
+    Values dense(degree / spread), sparse(degree), room(degree);
+    Sampler({1, 2}, spread).uniform(field.prime(), dense.data(), dense.size());
+    for (std::size_t i = 0; i < dense.size(); ++i) sparse[i * spread] = dense[i];
+    field.forward(sparse.data());
+    EXPECT_TRUE(
+        std::equal(sparse.begin(), sparse.end(), field.forward_spread(dense.data(), spread, room.data())))
+        << spread;
+  }
+}
+
 TEST(LatticeField, ModuliAreTransformPrimesWithinTheStandard) {
   for (const Parameters& parameters : kParameters) {
     ASSERT_TRUE(parameters.degree == 4096 || parameters.degree == 8192);

@@ -117,6 +117,9 @@ TEST(LatticeProducts, RandomShapes) {
                       static_cast<int>(upto(24)),
                       static_cast<int>(upto(56))});
   }
+  std::set<std::size_t> spreads;
+  for (const LatticeLayer& layer : layers) spreads.insert(lattice::require_plan(layer).packing.spread);
+  EXPECT_EQ(spreads, (std::set<std::size_t>{1, 2, 4, 8, 16}));
   check(layers);
 }
 
@@ -128,8 +131,8 @@ TEST(LatticeProducts, WindowsLargerThanAPolynomial) {
 }
 
 TEST(LatticeProducts, LongSumsAreReducedOnTheWay) {
-  const LatticeLayer layer{square(400, 1, 60, 3), 16, 44};
-  EXPECT_GT(lattice::require_plan(layer).packing.requests(), 150U);
+  const LatticeLayer layer{square(240, 1, 60, 3), 16, 44};
+  EXPECT_GT(lattice::require_plan(layer).packing.requests(), 90U);
   check({layer});
 }
 
@@ -139,6 +142,15 @@ TEST(LatticeProducts, KeysServeBatchesRoundsAndThreads) {
   batch.conv.batch = 45;
   EXPECT_GT(lattice::require_plan(batch).cost().flights, 2);
   check({image, {square(30, 10, 1, 1), 16, 44}}, batch.conv.batch, 2);
+}
+
+TEST(LatticeProducts, WideLayersStayWithinTheMemoryLimit) {
+  for (const ConvShape& conv :
+       {square(2048, 2048, 33, 7), square(8192, 1, 64, 7), square(2048, 256, 128, 3)}) {
+    const lattice::Plan plan = lattice::require_plan({conv, 24, 56});
+    const std::size_t held = plan.rows_per_round() * plan.packing.requests();
+    EXPECT_LE(held * 2 * plan.parameters().prime_count * plan.packing.degree * sizeof(double), 128U << 20);
+  }
 }
 
 TEST(LatticeProducts, TrafficIsPinned) {

@@ -25,6 +25,8 @@ class Polynomials {
   std::vector<Line> lines_;
 };
 
+inline constexpr std::size_t kMostSpread = 16;
+
 // Polynomials modulo X^degree + 1 and one prime that is 1 modulo 2 * degree. Kernels has the bounds.
 class Field {
  public:
@@ -37,6 +39,9 @@ class Field {
   Word invert(Word a) const { return power(a, prime_ - 2); }
 
   void forward(double* x) const { kernels_.forward(modulus_, roots_[0], x, degree_); }
+  // The transform of x(X^spread), for the price of a shorter one. `spread` is a power of two up to
+  // kMostSpread, and x has degree / spread coefficients. Destroys x, and returns either it or `room`.
+  const double* forward_spread(double* x, std::size_t spread, double* room) const;
   // From values within 8p to coefficients within p/2 + 1.
   void inverse(double* x) const;
   void multiply_add(const double* x, const double* y, double* sum) const {

@@ -14,7 +14,7 @@ struct Modulus {
 // bit-reversed power i of a root of X^degree + 1 (of its inverse, going back), within p/2.
 struct Kernels {
   const char* name;
-  // Coefficients within p to values within 10p, in an order of its own.
+  // Coefficients within p to values within 10p, in bit-reversed order, but each 16 with its even ones first.
   void (*forward)(Modulus, const double* roots, double* x, std::size_t degree);
   // Values within 8p to `degree` times the coefficients, within p.
   void (*inverse)(Modulus, const double* roots, double* x, std::size_t degree);

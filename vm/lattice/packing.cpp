@@ -5,6 +5,7 @@
 
 // Plane c of tile t is in slot t * filters * planes + c, and the other slots are zero. The weight of filter f
 // for plane c moves it by f * planes - c slots, so slot (t * filters + f) * planes sums exactly that filter.
+// With a spread, each residue of the exponents is such a line of its own.
 namespace copriv::vm::lattice {
 namespace {
 
@@ -18,6 +19,11 @@ struct Corner {
         x(tile % packing.width.tiles * packing.width.tile) {}
   std::size_t image, y, x;
 };
+
+// The first coefficient of a row's tile `t`. Its cells follow `spread` apart.
+std::size_t tile_start(const Packing& packing, std::size_t t) {
+  return (t - t % packing.spread) * packing.filters * packing.planes * packing.area() + t % packing.spread;
+}
 
 struct Plane {
   Plane(const Packing& packing, std::size_t plane)
@@ -50,7 +56,7 @@ AxisPacking::AxisPacking(const ConvAxis& axis, bool unrolled, std::size_t most_t
 
 std::size_t Packing::coefficients_read() const {
   if (filters > 1) return degree;
-  return std::min(degree, tiles * planes * area() + height.overlap * width.pitch + width.overlap);
+  return std::min(degree, tiles * planes * area() + spread * (height.overlap * width.pitch + width.overlap));
 }
 
 std::pair<std::size_t, std::size_t> Packing::requests_for(std::size_t reply) const {
@@ -69,14 +75,14 @@ Words Packing::request(const Words& input, std::size_t row, std::size_t index) c
   Words message(degree);
   for (std::size_t t = 0; t < piece(all_tiles(), tiles, row); ++t) {
     const Corner corner(*this, row * tiles + t);
-    Word* out = message.data() + t * filters * planes * area();
+    std::size_t at = tile_start(*this, t);
     for (const Plane& plane : held) {
       const Word* image = input.data() + (corner.image * conv.channels + plane.channel) * h.input * w.input;
       for (std::size_t i = 0; i < height.pitch; ++i) {
         const std::size_t y = h.source(corner.y + i, plane.phase_y);
-        for (std::size_t j = 0; j < width.pitch; ++j, ++out) {
+        for (std::size_t j = 0; j < width.pitch; ++j, at += spread) {
           const std::size_t x = w.source(corner.x + j, plane.phase_x);
-          if (y < h.input && x < w.input) *out = image[y * w.input + x];
+          if (y < h.input && x < w.input) message[at] = image[y * w.input + x];
         }
       }
     }
@@ -86,7 +92,8 @@ Words Packing::request(const Words& input, std::size_t row, std::size_t index) c
 
 void Packing::place_weights(const Words& weights, int weight_bits, std::size_t reply, std::size_t index,
                             double* out) const {
-  std::fill_n(out, degree, 0.0);
+  const std::size_t size = degree / spread;
+  std::fill_n(out, size, 0.0);
   const std::size_t kernel_h = conv.height.kernel, kernel_w = conv.width.kernel, fan_in = conv.fan_in();
   const std::size_t group_channels = conv.group_channels(), group_filters = conv.group_filters();
   const std::size_t first = reply * filters, end = first + piece(conv.filters, filters, reply);
@@ -103,8 +110,8 @@ void Packing::place_weights(const Words& weights, int weight_bits, std::size_t r
         for (std::size_t f = from; f < to; ++f) {
           const auto weight = static_cast<double>(sign_extend(weights[f * fan_in + tap], weight_bits));
           const std::size_t ahead = (f - first) * filter_pitch;
-          // X^-n is -X^(degree - n).
-          out[(ahead - back) & (degree - 1)] = ahead >= back ? weight : -weight;
+          // X^-n is -X^(size - n).
+          out[(ahead - back) & (size - 1)] = ahead >= back ? weight : -weight;
         }
       }
     }
@@ -118,12 +125,12 @@ std::vector<Pick> Packing::picks(std::size_t row, std::size_t reply) const {
   for (std::size_t t = 0; t < piece(all_tiles(), tiles, row); ++t) {
     const Corner corner(*this, row * tiles + t);
     for (std::size_t f = 0; f < piece(conv.filters, filters, reply); ++f) {
-      const std::size_t slot = (t * filters + f) * planes * area();
+      const std::size_t slot = tile_start(*this, t) + f * planes * area() * spread;
       const std::size_t map = corner.image * conv.filters + reply * filters + f;
       for (std::size_t i = 0; i < std::min(height.tile, rows - corner.y); ++i) {
         for (std::size_t j = 0; j < std::min(width.tile, columns - corner.x); ++j) {
           result.push_back(
-              {slot + i * width.pitch + j, (map * rows + corner.y + i) * columns + corner.x + j});
+              {slot + (i * width.pitch + j) * spread, (map * rows + corner.y + i) * columns + corner.x + j});
         }
       }
     }

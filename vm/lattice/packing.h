@@ -27,6 +27,9 @@ struct Packing {
   AxisPacking height, width;
   std::size_t degree;
   std::size_t planes = 1, filters = 1, tiles = 1;  // their product is at most degree / area()
+  // This many tiles take turns coefficient by coefficient, which makes the weights a polynomial in X^spread.
+  // It is a power of two that divides `tiles`.
+  std::size_t spread = 1;
 
   std::size_t area() const { return height.pitch * width.pitch; }
   std::size_t phases() const { return height.phases * width.phases; }
@@ -43,7 +46,7 @@ struct Packing {
   std::pair<std::size_t, std::size_t> requests_for(std::size_t reply) const;
 
   Words request(const Words& input, std::size_t row, std::size_t index) const;
-  // Writes the `degree` coefficients that multiply request `index` on its way into `reply`.
+  // Writes the degree / spread coefficients that multiply request `index` on its way into `reply`.
   void place_weights(const Words& weights, int weight_bits, std::size_t reply, std::size_t index,
                      double* out) const;
   std::vector<Pick> picks(std::size_t row, std::size_t reply) const;

@@ -14,19 +14,21 @@ constexpr double kBytesPerSecond = 20e6;  // a slow link, so that bytes count fo
 constexpr std::size_t kRoundMemory = std::size_t{128} << 20, kMostRowsPerRound = 16;
 constexpr double kMostExtraArea = 1.5;  // tilings with more halo than this are not tried
 // Seconds for one coefficient modulo one prime, on a 2 GHz core with AVX-512.
-constexpr double kTransformSeconds = 3.8e-9, kMultiplySeconds = 1.7e-9;
+constexpr double kTransformSeconds = 3.8e-9, kRepeatSeconds = 0.5e-9, kMultiplySeconds = 1.7e-9;
 constexpr double kRequestSeconds = 26e-9, kReplySeconds = 32e-9;
 
 double real(std::size_t count) { return static_cast<double>(count); }
 
-std::size_t row_memory(const Plan& plan) {
-  return plan.packing.requests() * 2 * plan.parameters().prime_count * plan.packing.degree * sizeof(double);
+std::size_t row_memory(const Parameters& parameters, std::size_t requests) {
+  return requests * 2 * parameters.prime_count * parameters.degree * sizeof(double);
 }
 
 double score(const Plan& plan) {
   const LatticeCost cost = plan.cost();
-  const double over_memory = std::max(1.0, real(row_memory(plan)) / kRoundMemory);
-  return (real(cost.bytes) / kBytesPerSecond + cost.seconds) * over_memory;
+  const double seconds = real(cost.bytes) / kBytesPerSecond + cost.seconds;
+  // A plan past the memory limit is a last resort, however fast it is.
+  const double memory = real(row_memory(plan.parameters(), plan.packing.requests()));
+  return memory > kRoundMemory ? seconds * memory : seconds;
 }
 
 // The sizes up to `most` that cut `total` into nearly equal pieces, ascending, thinned out where they are
@@ -52,7 +54,8 @@ std::vector<AxisPacking> axis_choices(const ConvAxis& axis, std::size_t degree) 
   return choices;
 }
 
-std::vector<Packing> tilings(const ConvShape& conv, std::size_t degree) {
+std::vector<Packing> tilings(const ConvShape& conv, const Parameters& parameters) {
+  const std::size_t degree = parameters.degree;
   const auto cells = [](const AxisPacking& h, const AxisPacking& w) {
     return real(h.phases * h.tiles) * real(w.phases * w.tiles) * real(h.pitch * w.pitch);
   };
@@ -62,8 +65,10 @@ std::vector<Packing> tilings(const ConvShape& conv, std::size_t degree) {
   for (const AxisPacking& height : axis_choices(conv.height, degree)) {
     for (const AxisPacking& width : widths) {
       if (height.pitch > degree || width.pitch > degree / height.pitch) continue;
-      least = std::min(least, cells(height, width));
       result.push_back({conv, height, width, degree});
+      const std::size_t fewest_requests = ceil_div(result.back().all_planes(), degree / result.back().area());
+      if (row_memory(parameters, fewest_requests) <= kRoundMemory)
+        least = std::min(least, cells(height, width));
     }
   }
   std::erase_if(result, [&](const Packing& p) { return cells(p.height, p.width) > kMostExtraArea * least; });
@@ -82,20 +87,23 @@ std::optional<Plan> search(const LatticeLayer& layer, std::size_t set) {
 
   std::optional<Plan> best;
   double best_score = std::numeric_limits<double>::infinity();
-  for (const Packing& tiling : tilings(layer.conv, parameters.degree)) {
+  for (const Packing& tiling : tilings(layer.conv, parameters)) {
     Plan plan{set, tiling, layer.ring, 0};
     Packing& packing = plan.packing;
-    const std::size_t slots = parameters.degree / packing.area(), planes = packing.all_planes();
-    for (const std::size_t tiles : even_sizes(packing.all_tiles(), slots)) {
-      for (const auto& [filters, dropped] : filter_choices) {
-        if (filters * tiles > slots) break;
-        packing.tiles = tiles;
-        packing.filters = filters;
-        packing.planes = ceil_div(planes, ceil_div(planes, slots / (filters * tiles)));
-        plan.dropped_bits = dropped;
-        if (const double value = score(plan); value < best_score) {
-          best = plan;
-          best_score = value;
+    const std::size_t planes = packing.all_planes(), tiles = packing.all_tiles();
+    for (; packing.spread <= std::min(kMostSpread, 2 * tiles - 1); packing.spread *= 2) {
+      const std::size_t slots = parameters.degree / packing.spread / packing.area();
+      for (const std::size_t line_tiles : even_sizes(ceil_div(tiles, packing.spread), slots)) {
+        for (const auto& [filters, dropped] : filter_choices) {
+          if (filters * line_tiles > slots) break;
+          packing.tiles = line_tiles * packing.spread;
+          packing.filters = filters;
+          packing.planes = ceil_div(planes, ceil_div(planes, slots / (filters * line_tiles)));
+          plan.dropped_bits = dropped;
+          if (const double value = score(plan); value < best_score) {
+            best = plan;
+            best_score = value;
+          }
         }
       }
     }
@@ -106,7 +114,8 @@ std::optional<Plan> search(const LatticeLayer& layer, std::size_t set) {
 }  // namespace
 
 std::size_t Plan::rows_per_round() const {
-  return std::clamp<std::size_t>(kRoundMemory / row_memory(*this), 1, kMostRowsPerRound);
+  return std::clamp<std::size_t>(kRoundMemory / row_memory(parameters(), packing.requests()), 1,
+                                 kMostRowsPerRound);
 }
 
 LatticeCost Plan::cost() const {
@@ -118,8 +127,10 @@ LatticeCost Plan::cost() const {
                                 real(requests) * real(replies) / groups + real(requests + replies));
   const double each_row =
       pairs * kMultiplySeconds + real(requests) * kRequestSeconds + real(replies) * kReplySeconds;
+  const double transform =
+      kTransformSeconds / real(packing.spread) + (packing.spread > 1 ? kRepeatSeconds : 0);
   const double seconds = real(parameters().prime_count * packing.degree) *
-                         (real(rounds) * pairs * kTransformSeconds + real(rows) * each_row);
+                         (real(rounds) * pairs * transform + real(rows) * each_row);
   return {rows * (requests * request_size() + replies * reply_size()), seconds, static_cast<int>(2 * rounds)};
 }
 

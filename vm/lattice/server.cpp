@@ -24,7 +24,7 @@ struct Round {
   // The ciphertexts of replies [begin, end), each for every row.
   Polynomials multiply(std::size_t begin, std::size_t end) const {
     const Packing& packing = plan.packing;
-    Polynomials sums((end - begin) * rows, key.ciphertext_size()), factor(1, packing.degree);
+    Polynomials sums((end - begin) * rows, key.ciphertext_size()), scratch(2, packing.degree);
     const std::size_t from = packing.requests_for(begin).first, to = packing.requests_for(end - 1).second;
     for (std::size_t prime = 0; prime < key.ring().primes(); ++prime) {
       const Field& field = key.ring().field(prime);
@@ -32,13 +32,13 @@ struct Round {
         for (std::size_t reply = begin; reply < end; ++reply) {
           const auto [first, last] = packing.requests_for(reply);
           if (index < first || index >= last) continue;
-          packing.place_weights(weights, weight_bits, reply, index, factor[0]);
-          field.forward(factor[0]);
+          packing.place_weights(weights, weight_bits, reply, index, scratch[0]);
+          const double* factor = field.forward_spread(scratch[0], packing.spread, scratch[1]);
           for (std::size_t row = 0; row < rows; ++row) {
             const double* request = requests + (row * packing.requests() + index) * key.ciphertext_size();
             double* sum = sums[(reply - begin) * rows + row];
             for (const std::size_t at : {key.body_at(prime), key.mask_at(prime)}) {
-              field.multiply_add(factor[0], request + at, sum + at);
+              field.multiply_add(factor, request + at, sum + at);
               if ((index - first + 1) % kProductsPerReduction == 0) field.reduce(sum + at);
             }
           }
