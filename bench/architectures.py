@@ -41,7 +41,7 @@ def lively_network(name: str, images: torch.Tensor) -> torch.nn.Module:
     network: torch.nn.Module = torchvision.models.get_model(name, weights=None).eval()
     for module in network.modules():
         if isinstance(module, torch.nn.BatchNorm2d):
-            module.momentum = None
+            module.momentum = 1.0
             module.train()
     network(images)
     last = [module for module in network.modules() if isinstance(module, torch.nn.Linear | torch.nn.Conv2d)][

@@ -4,6 +4,7 @@ import contextlib
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -19,11 +20,10 @@ EXPORTERS = ("dynamo", "torchscript")
 
 
 def export(network: torch.nn.Module, example: torch.Tensor, path: Path, exporter: str) -> Path:
+    options: dict[str, Any] = {"input_names": ["image"], "dynamo": exporter == "dynamo"}
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
-        torch.onnx.export(
-            network.eval(), (example,), path, input_names=["image"], dynamo=exporter == "dynamo"
-        )
+        torch.onnx.export(network.eval(), (example,), str(path), **options)
     return path
 
 

@@ -29,7 +29,7 @@ MEMORY_LIMIT = 2 * 2**30
 def prepare(bench: Bench, name: str, arguments: argparse.Namespace) -> tuple[Program, Floats]:
     """The compiled network, and onnxruntime's logits for the photo."""
     network = timm.create_model(f"hf-hub:timm/{name}", pretrained=True)
-    config = resolve_model_data_config(network)  # type: ignore[no-untyped-call]
+    config = resolve_model_data_config(network)  # type: ignore[no-untyped-call, unused-ignore]
     transform = create_transform(**config)
     with Image.open(arguments.photo) as photo:
         image = transform(photo.convert("RGB"))[None]
