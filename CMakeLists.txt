@@ -1,11 +1,12 @@
 cmake_minimum_required(VERSION 3.22)
-project(copriv VERSION 0.1.0 LANGUAGES CXX)
+project(copriv VERSION 0.1.0 DESCRIPTION "Two-party private inference for ONNX models" LANGUAGES CXX)
 
 option(COPRIV_TESTS "Build the tests and benchmarks" ON)
 option(COPRIV_WERROR "Treat warnings as errors" OFF)
 option(COPRIV_PYTHON "Build the Python module" OFF)
 set(COPRIV_SANITIZE "" CACHE STRING "Build with sanitizers: address or thread")
 
+include(GNUInstallDirs)
 include(cmake/toolchain.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/targets.cmake)
@@ -18,3 +19,5 @@ foreach(folder base bytecode io vm ir frontend passes backend api tools python t
     endif()
   endif()
 endforeach()
+
+include(cmake/package.cmake)

@@ -7,6 +7,7 @@
 #include "base/files.h"
 #include "base/text.h"
 #include "io/input_file.h"
+#include "io/stack.h"
 
 namespace copriv::io {
 namespace {
@@ -39,13 +40,6 @@ std::vector<std::string> input_files(const std::string& path) {
   require(!files.empty(), "the folder {} holds no .npy, .npz, .pb, CSV, PNG or JPEG file", printable(path));
   std::sort(files.begin(), files.end());
   return files;
-}
-
-std::string port_names(const Ports& ports) {
-  std::string names;
-  for (const bytecode::InputPort& port : ports)
-    names += fmt::format("{}'{}'", names.empty() ? "" : ", ", printable(port.name));
-  return names;
 }
 
 // The port that NAME=FILE names, or ports.size(). A file that really has such a name stays a file.
@@ -90,17 +84,11 @@ class SampleCollector {
   }
 
   Samples finish() {
-    Samples result{std::vector<Sample>(origins_.size()), std::move(origins_)};
     for (std::size_t port = 0; port < ports_.size(); ++port) {
-      const std::string name = printable(ports_[port].name);
-      require(!columns_[port].empty(), "nothing was given for input '{}'; add {}=FILE", name, name);
-      require(columns_[port].size() == result.samples.size(),
-              "input '{}' was given {} sample(s), but '{}' was given {}", name, columns_[port].size(),
-              printable(ports_[0].name), result.samples.size());
-      for (std::size_t i = 0; i < result.samples.size(); ++i)
-        result.samples[i].push_back(std::move(columns_[port][i]));
+      require(!columns_[port].empty(), "nothing was given for input '{0}'; add {0}=FILE",
+              printable(ports_[port].name));
     }
-    return result;
+    return {pair_up(std::move(columns_), ports_), std::move(origins_)};
   }
 
  private:

@@ -59,6 +59,25 @@ std::vector<Tensor> unstack_table(const Tensor& table, const bytecode::InputPort
   return cut_into(table.data, port.shape);
 }
 
+std::string port_names(const std::vector<bytecode::InputPort>& ports) {
+  std::string names;
+  for (const bytecode::InputPort& port : ports)
+    names += fmt::format("{}'{}'", names.empty() ? "" : ", ", printable(port.name));
+  return names;
+}
+
+std::vector<std::vector<Tensor>> pair_up(std::vector<std::vector<Tensor>> columns,
+                                         const std::vector<bytecode::InputPort>& ports) {
+  std::vector<std::vector<Tensor>> samples(columns.at(0).size());
+  for (std::size_t port = 0; port < ports.size(); ++port) {
+    require(columns[port].size() == samples.size(),
+            "input '{}' was given {} sample(s), but '{}' was given {}", printable(ports[port].name),
+            columns[port].size(), printable(ports[0].name), samples.size());
+    for (std::size_t i = 0; i < samples.size(); ++i) samples[i].push_back(std::move(columns[port][i]));
+  }
+  return samples;
+}
+
 Tensor stack_results(const bytecode::Program& program, const std::vector<std::vector<Tensor>>& results,
                      std::size_t output) {
   require(!results.empty(), "there are no results");

@@ -12,6 +12,13 @@ std::vector<Tensor> unstack(const Tensor& array, const bytecode::InputPort& port
 std::vector<Tensor> unstack_table(const Tensor& table, const bytecode::InputPort& port,
                                   const std::string& source);
 
+// "'a', 'b'", for messages.
+std::string port_names(const std::vector<bytecode::InputPort>& ports);
+
+// Turns each port's tensors into one sample for each inference. Throws unless all ports have equally many.
+std::vector<std::vector<Tensor>> pair_up(std::vector<std::vector<Tensor>> columns,
+                                         const std::vector<bytecode::InputPort>& ports);
+
 // Output `output` of every result, joined on the batch axis, or on a new axis 0 where it has none.
 Tensor stack_results(const bytecode::Program& program, const std::vector<std::vector<Tensor>>& results,
                      std::size_t output);

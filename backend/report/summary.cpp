@@ -19,7 +19,7 @@ std::string shortened(const std::string& name) {
   return "..." + text.substr(cut);
 }
 
-std::string work_of(const LayerReport& layer) {
+std::string brief_work_of(const LayerReport& layer) {
   if (!layer.products.empty()) {
     const bytecode::Linear& linear = layer.products[0].linear;
     return fmt::format("  {}->{} {}x{}, {}", linear.conv.channels, linear.conv.filters,
@@ -41,7 +41,7 @@ std::string costliest_layers(const CostReport& report) {
   std::string text = ranked.empty() ? "" : "Costliest layers:\n";
   for (const auto& [bytes, layer] : ranked) {
     text += fmt::format("  {:<{}} {:>9} {:>6}{}\n", shortened(layer->row.name), width, format_bytes(bytes),
-                        format_share(bytes, report.cost.bytes.total()), work_of(*layer));
+                        format_share(bytes, report.cost.bytes.total()), brief_work_of(*layer));
   }
   return text;
 }

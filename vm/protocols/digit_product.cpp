@@ -32,7 +32,7 @@ struct Job {
 template <class Visit>
 void for_each_job(const std::vector<ProductShape>& shapes, const Visit& visit) {
   for (std::size_t product = 0; product < shapes.size(); ++product) {
-    const std::size_t elements = element_count(shapes[product]);
+    const std::size_t elements = chooser_element_count(shapes[product]);
     for (const Digit& digit : digits_of(shapes[product])) {
       for (std::size_t first = 0; first < elements; first += digit.per_message) {
         Job job = {product, first, std::min(digit.per_message, elements - first), digit};
@@ -214,7 +214,7 @@ std::vector<Words> share_products(Party& party, OtSession& ots, Role chooser,
 }
 
 Cost product_cost(const ProductShape& shape, int extension_bits) {
-  const std::size_t elements = element_count(shape);
+  const std::size_t elements = chooser_element_count(shape);
   Cost cost;
   for (const Digit& digit : digits_of(shape)) {
     const std::size_t ots = elements / digit.per_message * ots_for(digit, digit.per_message) +

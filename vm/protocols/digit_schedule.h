@@ -33,7 +33,7 @@ inline std::vector<Digit> digits_of(const ProductShape& shape) {
   return digits;
 }
 
-inline std::size_t element_count(const ProductShape& shape) {
+inline std::size_t chooser_element_count(const ProductShape& shape) {
   return shape.groups * shape.rows * shape.inner;
 }
 

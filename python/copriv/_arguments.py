@@ -1,0 +1,40 @@
+"""Checks and converts what callers pass."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._errors import Error
+
+StrPath = str | os.PathLike[str]
+Inputs = ArrayLike | Mapping[str, ArrayLike]
+
+
+def as_numbers(value: Any, name: str) -> NDArray[Any]:
+    """An array, a nested list or a PyTorch tensor, as an array of real numbers."""
+    if hasattr(value, "detach"):
+        value = value.detach().cpu().double()
+    try:
+        array: NDArray[Any] = np.asarray(value)
+    except (ValueError, TypeError) as error:
+        raise Error(f"{name} is not an array: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise Error(f"{name} holds {array.dtype}, not real numbers")
+    return array
+
+
+def path_or_empty(path: StrPath | None) -> str:
+    """The native options take "" for none. An empty path must not pass for that and turn a check off."""
+    if path is not None and not os.fspath(path):
+        raise Error("a path, name or digest is empty; pass None to leave it out")
+    return "" if path is None else os.fspath(path)
+
+
+def count_or_zero(count: int | None, name: str) -> int:
+    """The native options take 0 for the default."""
+    if count is not None and count < 1:
+        raise Error(f"{name} must be at least 1")
+    return count or 0
