@@ -14,6 +14,7 @@ import os
 import platform
 import re
 import shutil
+import signal
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
@@ -242,6 +243,7 @@ def main(parser: argparse.ArgumentParser, body: Callable[[Bench, argparse.Namesp
         "--timeout", type=float, default=7200, metavar="SECONDS", help="for each run (default: 7200)"
     )
     arguments = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the parties are ended too
     try:
         with tempfile.TemporaryDirectory(prefix="copriv-bench-") as work:
             body(Bench(Path(work), arguments.bin, arguments.workload_dir, arguments.timeout), arguments)

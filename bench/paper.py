@@ -2,7 +2,7 @@
 
     python bench/paper.py [--workloads NAME...] [--rows NAME...] [--predicted]
 
-Every row of every workload moves several hundred GB over loopback. --predicted only compiles.
+Every row of every workload together move about 280 GB over loopback. --predicted only compiles.
 Source of the published figures: Zeng et al., "CoPriv: Network/Protocol Co-Optimization for
 Communication-Efficient Private Inference", NeurIPS 2023.
 """
@@ -52,7 +52,8 @@ PUBLISHED = {
 }
 PUBLISHED_REMARK = (
     "Published: the paper block is the same network as ours. The paper's ResNet-18 and MobileNetV2 are\n"
-    "pruned differently from ours, so compare the ratios between their rows."
+    "pruned differently from ours, so compare the ratios between their rows. We read its rows\n"
+    "'with Winograd' for those two as including sender selection."
 )
 
 
@@ -104,13 +105,14 @@ def to_table(results: Sequence[Result]) -> str:
 def to_plot(results: Sequence[Result], title: str) -> bytes:
     """A PNG with one panel of bars for each workload."""
     # Imported late: a large parent process would hide the parties' peak memory.
+    from matplotlib.artist import Artist
     from matplotlib.figure import Figure
 
     names = list(dict.fromkeys(result.workload for result in results))
     columns = min(len(names), 2)
     lines = -(-len(names) // columns)
     figure = Figure(figsize=(6.4 * columns, 2.5 * lines + 0.8), layout="constrained")
-    legend = {}
+    legend: dict[str, Artist] = {}
     for index, name in enumerate(names):
         axes = figure.add_subplot(lines, columns, index + 1)
         mine = [result for result in results if result.workload == name]
@@ -120,14 +122,15 @@ def to_plot(results: Sequence[Result], title: str) -> bytes:
         for y, (result, total) in enumerate(zip(mine, totals, strict=True)):
             legend["our defaults" if result.row.startswith("default") else "--preset paper"] = bars[y]
             end = max(total, result.published_gib or 0)
-            axes.annotate(f"{total:.2f}", (end, y), (8, 0), textcoords="offset points", va="center")
+            label = f"{total:.2f}" + (f" (paper {result.published_gib:g})" if result.published_gib else "")
+            axes.annotate(label, (end, y), (8, 0), textcoords="offset points", va="center")
         if marks := [(r.published_gib, y) for y, r in enumerate(mine) if r.published_gib]:
             same = name == "paper-block"
-            style = {"color": "#e8802a", "markerfacecolor": "#e8802a" if same else "white"}
-            (line,) = axes.plot(*zip(*marks, strict=True), "D", **style)
-            legend["published" if same else "published, for a differently pruned network"] = line  # type: ignore[assignment]
+            face = "#e8802a" if same else "white"
+            (line,) = axes.plot(*zip(*marks, strict=True), "D", color="#e8802a", markerfacecolor=face)
+            legend["published" if same else "published, for a differently pruned network"] = line
         axes.set(title=name, xlabel="GiB for one inference")
-        axes.margins(x=0.15)
+        axes.margins(x=0.55 if marks else 0.15)
         axes.invert_yaxis()
         axes.spines[["top", "right"]].set_visible(False)
     figure.suptitle(title)

@@ -24,7 +24,7 @@ std::string work_of(const LayerReport& layer) {
     text += (&product == layer.products.data() ? " " : "; ") + to_string(product.linear.conv);
   }
   const auto mention = [&](std::uint64_t count, const char* what) {
-    if (count > 0) text += fmt::format(", {} {}", format_count(count), what);
+    if (count > 0) text += fmt::format("; {} {}", format_count(count), what);
   };
   mention(layer.relus, "ReLUs");
   mention(layer.truncations, "truncations");

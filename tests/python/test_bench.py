@@ -1,4 +1,4 @@
-"""The benchmarks' own tools: the link relay and the handling of child processes."""
+"""The benchmarks' own tools, and the byte counts that the paper's ablation must reach."""
 
 import json
 import random
@@ -11,14 +11,16 @@ from pathlib import Path
 
 import pytest
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "bench"))
-from harness import Bench, BenchError
-from processes import Process, wait_for
+ROOT = Path(__file__).parents[2]
+sys.path.insert(0, str(ROOT / "bench"))
+import paper  # noqa: E402
+from harness import Bench, BenchError, Link  # noqa: E402
+from processes import Process, wait_for  # noqa: E402
 
 
 @pytest.fixture
 def bench(tmp_path):
-    return Bench(tmp_path, timeout=60)
+    return Bench(tmp_path, workloads=tmp_path / "workloads", timeout=120)
 
 
 @contextmanager
@@ -90,3 +92,30 @@ def test_a_failure_or_a_hang_is_reported(tmp_path):
             pytest.raises(BenchError, match="bad one ended with status 3:\nbroke"),
         ):
             wait_for([slow, bad], 30)
+
+
+def test_a_run_over_a_link_sends_what_was_predicted(bench):
+    link, image = Link(200e6, 0.002), ROOT / "models" / "images" / "bag.png"
+    program = bench.compile(ROOT / "models" / "fashion-cnn.onnx", link=link)
+    run = bench.run(program, image, link)
+    bench.check(program, image, run)
+    assert run.stats["bytes"] == program.report["bytes"]
+    assert run.stats["seconds"]["total"] >= run.stats["bytes"]["total"] / link.bytes_per_second
+    with pytest.raises(BenchError, match="differs from the simulator"):
+        bench.check(program, image.with_name("coat.png"), run)
+
+
+def test_the_preset_sends_no_more_than_the_paper(bench):
+    for row, published in paper.PUBLISHED["paper-block"].items():
+        # The paper's figures leave out the ReLU.
+        assert (
+            paper.measure(bench, "paper-block", row, predicted=True).total_bytes
+            <= 1.03 * published * paper.GIB
+        )
+
+
+def test_merging_every_block_halves_the_traffic(bench):
+    rows = ("default-unmerged", "default")
+    apart, merged = (paper.measure(bench, "mobilenetv2-linear", row, predicted=True) for row in rows)
+    assert merged.online_bytes < apart.online_bytes
+    assert 2 * merged.total_bytes <= apart.total_bytes

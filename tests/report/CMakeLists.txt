@@ -1,0 +1,1 @@
+copriv_test(report copriv_report)
