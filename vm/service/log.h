@@ -20,7 +20,7 @@ struct LogEvent {
   std::vector<Field> fields;
 };
 
-// A server calls it from many threads. It may be empty.
+// A server calls it from many threads. It may be empty, and must not throw.
 using Log = std::function<void(const LogEvent&)>;
 
 inline void emit(const Log& log, const LogEvent& event) {

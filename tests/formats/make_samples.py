@@ -1,0 +1,67 @@
+"""Writes a folder of files in today's formats, for the tests that later releases still open them.
+
+    python tests/formats/make_samples.py tests/formats/v2
+
+Run it once when a format's version rises, with coprivc and cpv-vm on PATH. Never rewrite an older folder.
+The weights are random, and the stores' secrets protect nothing.
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+
+
+def every_instruction(random):
+    """A small network that compiles to every kind of instruction."""
+    node = helper.make_node
+    nodes = [
+        node("Conv", ["x", "kernel", "bias"], ["conv"], pads=[1] * 4),
+        node("Relu", ["conv"], ["relu"]),
+        node("MaxPool", ["relu"], ["pool"], kernel_shape=[2, 2], strides=[2, 2]),
+        node("Transpose", ["pool"], ["turned"], perm=[0, 1, 3, 2]),
+        node("Greater", ["pool", "turned"], ["larger"]),
+        node("Cast", ["larger"], ["gate"], to=TensorProto.FLOAT),
+        node("Mul", ["pool", "turned"], ["product"]),
+        node("Concat", ["product", "gate"], ["joined"], axis=1),
+        node("Flatten", ["joined"], ["flat"]),
+        node("MatMul", ["flat", "dense"], ["logits"]),
+        node("Softmax", ["logits"], ["y"]),
+    ]
+    shapes = {"kernel": (2, 1, 3, 3), "bias": (2,), "dense": (16, 3)}
+    graph = helper.make_graph(
+        nodes,
+        "sample",
+        [helper.make_tensor_value_info("x", TensorProto.FLOAT, [1, 1, 4, 4])],
+        [helper.make_tensor_value_info("y", TensorProto.FLOAT, [1, 3])],
+        [numpy_helper.from_array(random.uniform(-1, 1, s).astype("f"), name) for name, s in shapes.items()],
+    )
+    return helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)])
+
+
+def run(*command):
+    subprocess.run(command, check=True)
+
+
+def main(folder, scratch):
+    random = np.random.default_rng(1)
+    model, labels, inputs = scratch / "model.onnx", scratch / "labels.txt", folder / "input.npy"
+    onnx.save(every_instruction(random), model)
+    labels.write_text("ash\nbirch\ncedar\n")
+    folder.mkdir()
+    np.save(inputs, random.uniform(-1, 1, (1, 1, 4, 4)).astype("f"))
+    for products in ("ot", "lattice"):
+        (here := folder / products).mkdir()
+        program = here / "model.cpv"
+        run("coprivc", model, "-o", program, "--labels", labels, "--products", products)
+        run("cpv-vm", "--simulate", program, "--input", inputs, "--output", here / "answer.npy")
+        run("cpv-vm", "--party", "both", program, "--store", here, "--prepare", "1")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(sys.argv[1]), Path(temporary))
