@@ -62,7 +62,7 @@ class Client:
     def run(self, inputs: Inputs, /) -> Outputs: ...
     @overload
     def run(self, output_names: Sequence[str] | None, input_feed: Inputs) -> Outputs: ...
-    def run(self, output_names: Any, input_feed: Inputs | None = None) -> Outputs:  # type: ignore[misc]
+    def run(self, output_names: Any, input_feed: Inputs | None = None) -> Outputs:
         """Run the model privately: run(x), run({"name": x}), or onnxruntime's run(None, {"name": x})."""
         wanted, inputs = (None, output_names) if input_feed is None else (output_names, input_feed)
         names = self.program._output_names(wanted)
