@@ -28,6 +28,9 @@ from prune_model import BATCH_SIZE, ShortEpochs, trained
 ONLINE_RATIO, TOTAL_RATIO = 2.5, 1.9
 LEAST_ACCURACY, MOST_POINTS_LOST = 0.9, 1.0
 
+# Left to itself, coprivc gives the unpruned model wider weights, which would flatter the pruned one.
+WIDTHS = "--weight-bits 16 --fraction-bits 12"
+
 # Epochs are ShortEpochs. All fine-tunes start from the unpruned weights, as a random choice has no others.
 SEARCH = Search(Schedule(epochs=2, learning_rate=0.01, warmup=0.1), keep_weights=False)
 FULL = FineTune(Schedule(epochs=24, learning_rate=0.05, warmup=0.1))
@@ -115,7 +118,7 @@ def main() -> int:
         "--models", type=Path, help="folder for the two ONNX files (default: the work folder)"
     )
     parser.add_argument("--data", type=Path, default=DEBIAN_FASHION_MNIST, help="folder of the IDX files")
-    parser.add_argument("--coprivc-options", type=shlex.split, default=[], help="used for every model")
+    parser.add_argument("--coprivc-options", type=shlex.split, default=WIDTHS, help="default: %(default)s")
     os.environ["PATH"] += f"{os.pathsep}{ROOT / 'build/bin'}"
     try:
         return 0 if run(parser.parse_args()) else 1

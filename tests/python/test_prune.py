@@ -1,5 +1,6 @@
 """Search, fine-tuning and resuming on a tiny model, through to a private inference."""
 
+import copy
 import gzip
 import json
 import re
@@ -23,8 +24,10 @@ from torchvision.models.mobilenetv2 import InvertedResidual
 import copriv
 from copriv.prune import Budget, Compiler, FineTune, PruneError, Schedule, Search, Traffic, prune
 from copriv.prune.cli import main
+from copriv.prune.costs import Costs
 from copriv.prune.data import Batches
 from copriv.prune.finetune import distillation_loss
+from copriv.prune.network import Network
 from copriv.prune.training import Trainer
 
 needs_programs = pytest.mark.skipif(
@@ -125,6 +128,16 @@ def test_the_budget_holds_when_fine_tuning_raises_the_traffic(model, tmp_path):
 
     result = run(model, Budget(online=1200), tmp_path, compiler=Rising((100, 100, 100))).results[0]
     assert (len(result.kept), result.traffic.online) == (1, 1150)
+
+
+@needs_programs
+def test_prices_do_not_depend_on_stale_batch_norm_statistics(model):
+    stale = copy.deepcopy(model)
+    stale[3].conv[3].running_var /= 1000
+    sample = next(iter(VALIDATION))[0]
+    fresh_costs, stale_costs = (Costs(Network(m, sample[:1]), Compiler(), sample) for m in (model, stale))
+    assert fresh_costs.unpruned != stale_costs.unpruned
+    assert fresh_costs.savings == stale_costs.savings
 
 
 class Interrupted:

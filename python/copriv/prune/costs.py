@@ -4,7 +4,8 @@ import tempfile
 from collections.abc import Callable, Iterable, Set
 from pathlib import Path
 
-from torch import nn
+import torch
+from torch import Tensor, nn
 
 from .budget import Budget
 from .compiler import Compiler, Traffic
@@ -13,20 +14,35 @@ from .export import export_onnx
 from .network import Network
 
 
+def _refit_batch_norms(model: nn.Module, sample: Tensor) -> None:
+    """Give batch norms the statistics of `sample`, as fine-tuning will.
+
+    With their old ones, a pruned model's values drift in size, and the compiler prices the wrong widths.
+    """
+    if len(sample) < 2:
+        return
+    for layer in model.modules():
+        if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
+            layer.train().momentum = 1.0
+    with torch.no_grad():
+        model(sample)
+
+
 class Costs:
     """`savings[i]` is what pruning block i alone takes off the unpruned model's traffic.
 
     Whole-model differences count what a block's own rows in the report would miss: merged layers, and
-    the truncations that come and go around them.
+    the truncations that come and go around them. `sample` is a batch of real inputs.
     """
 
-    def __init__(self, network: Network, compiler: Compiler) -> None:
+    def __init__(self, network: Network, compiler: Compiler, sample: Tensor) -> None:
+        self._sample = sample.cpu()
         self._network = network
         self._compiler = compiler
         self._known: dict[frozenset[int], Traffic] = {}
         every = frozenset(range(len(network.blocks)))
-        self.unpruned = self.exact(every)
-        self.savings = [self.unpruned - self.exact(every - {block}) for block in sorted(every)]
+        self.unpruned = self.of_model(network.traced)
+        self.savings = [self.exact(every) - self.exact(every - {block}) for block in sorted(every)]
 
     def of_model(self, model: nn.Module) -> Traffic:
         with tempfile.TemporaryDirectory(prefix="copriv-") as folder:
@@ -35,10 +51,12 @@ class Costs:
             return self._compiler.traffic(path)
 
     def exact(self, kept: Set[int]) -> Traffic:
-        """The compiler's figure for the original weights with ReLUs in the blocks `kept`."""
+        """The compiler's figure before fine-tuning, with ReLUs in the blocks `kept`."""
         key = frozenset(kept)
         if key not in self._known:
-            self._known[key] = self.of_model(self._network.keeping(key))
+            model = self._network.keeping(key)
+            _refit_batch_norms(model, self._sample)
+            self._known[key] = self.of_model(model)
         return self._known[key]
 
     def summed(self, kept: Set[int]) -> Traffic:

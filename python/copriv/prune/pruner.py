@@ -53,7 +53,7 @@ class Pruner:
         if int(labels.max()) >= self.network.classes:
             raise PruneError(f"the data has class {int(labels.max())}; the model has {self.network.classes}")
         trainer.say(f"pricing {len(self.network.blocks)} blocks with {compiler.program}")
-        self.costs = Costs(self.network, compiler)
+        self.costs = Costs(self.network, compiler, inputs)
 
     def unpruned(self) -> Result:
         every = frozenset(range(len(self.network.blocks)))
