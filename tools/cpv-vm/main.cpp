@@ -1,3 +1,5 @@
+#include <cstdio>
+
 #include "base/text.h"
 #include "bytecode/disassemble.h"
 #include "tools/common/command_line.h"
@@ -36,4 +38,9 @@ void run(Arguments arguments) {
 }  // namespace
 }  // namespace copriv::tools
 
-int main(int argc, char** argv) { return copriv::tools::with_arguments(argc, argv, copriv::tools::run); }
+int main(int argc, char** argv) try {
+  return copriv::tools::with_arguments(argc, argv, copriv::tools::run);
+} catch (...) {
+  std::fputs("cpv-vm: error: cannot set up the command line\n", stderr);
+  return 1;
+}
