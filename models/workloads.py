@@ -40,7 +40,8 @@ class Value:
 def _windows(x: Array, kernel: int, stride: int) -> Array:
     pad = kernel // 2
     padded = np.pad(x, ((0, 0), (0, 0), (pad, pad), (pad, pad)))
-    return sliding_window_view(padded, (kernel, kernel), axis=(2, 3))[:, :, ::stride, ::stride]
+    windows: Array = sliding_window_view(padded, (1, 1, kernel, kernel))[..., 0, 0, :, :]
+    return windows[:, :, ::stride, ::stride]
 
 
 class Builder:
