@@ -15,7 +15,8 @@ namespace {
 struct Resolution {
   int activations, weights;
 };
-constexpr int kCoarsest = 2, kFinest = 16;
+constexpr int kCoarsest = 2, kFinest = 22;
+constexpr double kCancelled = 0x1p-12;
 constexpr std::size_t kSearchSamples = 16;  // the rest only confirm the result
 
 int exponent_near(double magnitude) { return static_cast<int>(std::lround(std::log2(magnitude))); }
@@ -29,6 +30,28 @@ int weight_span(const ir::Node& node) {
   return weights.largest == 0 ? 1 : std::ilogb(weights.largest) + 2 - exponent_near(weights.rms());
 }
 
+// The size of the terms that a node adds up.
+double term_size(const ir::Node& node, const std::vector<Deviation>& nodes) {
+  double size = 0;
+  const auto add = [&](double factor, std::size_t operand) {
+    size = std::max(size, std::abs(factor) * nodes[node.operands[operand]].rms());
+  };
+  if (const auto* sum = std::get_if<ir::Sum>(&node.operation)) {
+    for (std::size_t i = 0; i < sum->factors.size(); ++i) add(sum->factors[i], i);
+  } else if (const auto* mix = std::get_if<ir::Mix>(&node.operation)) {
+    for (const auto& row : mix->rows) {
+      for (const Term<double>& term : row) add(term.factor, 0);
+    }
+  } else if (const auto* conv = std::get_if<ir::Conv>(&node.operation)) {
+    add(passes::largest_magnitude(conv->weight->data), 0);
+  } else if (std::holds_alternative<ir::Mul>(node.operation)) {
+    add(nodes[node.operands[1]].rms(), 0);
+  } else if (!node.operands.empty() && !std::holds_alternative<ir::Step>(node.operation)) {
+    add(1, 0);
+  }
+  return size;
+}
+
 class Calibration {
  public:
   Calibration(const ir::Graph& graph, const CompileOptions& options)
@@ -38,6 +61,10 @@ class Calibration {
       Deviation& values = seen_.nodes[id];
       require(std::isfinite(values.energy), "--calibrate: '{}' is NaN or infinite on a sample",
               printable(node.name));
+      // Where terms cancel, fixed point leaves their rounding errors, which the node must still hold.
+      if (const double size = term_size(node, seen_.nodes); values.largest < size * kCancelled) {
+        values = {.largest = size, .energy = size * size, .count = 1};
+      }
       // A tensor that was zero on every sample takes its operand's range.
       if (values.largest == 0 && !node.operands.empty()) values = seen_.nodes[node.operands[0]];
       require(values.largest > 0, "--calibrate: input '{}' is zero in every sample; give real inputs",
@@ -68,23 +95,40 @@ class Calibration {
     return result;
   }
 
+  // The finest resolution that the rings have room for.
+  int finest() const {
+    for (int bits = kFinest;; --bits) {
+      try {
+        lowered({bits, bits});
+        return bits;
+      } catch (const Error&) {
+        if (bits == kCoarsest) throw;
+      }
+    }
+  }
+
   Accuracy accuracy(Resolution resolution, std::size_t most_samples) const {
-    ir::Graph lowered = graph_;
-    passes::quantize(lowered, precisions(resolution), false);
     const std::span<const io::Sample> samples = options_.calibration;
-    return measure_accuracy(lowered, samples.first(std::min(most_samples, samples.size())), seen_.outputs);
+    return measure_accuracy(lowered(resolution), samples.first(std::min(most_samples, samples.size())),
+                            seen_.outputs);
   }
 
  private:
+  ir::Graph lowered(Resolution resolution) const {
+    ir::Graph graph = graph_;
+    passes::quantize(graph, precisions(resolution), false);
+    return graph;
+  }
+
   const ir::Graph& graph_;
   const CompileOptions& options_;
   Observation seen_;
   std::vector<int> weight_spans_;
 };
 
-// The least bits in [kCoarsest, kFinest] that pass, or the finest.
-int least_passing(const std::function<bool(int)>& passes) {
-  int low = kCoarsest, high = kFinest;
+// The least bits in [kCoarsest, finest] that pass, or the finest.
+int least_passing(int finest, const std::function<bool(int)>& passes) {
+  int low = kCoarsest, high = finest;
   while (low < high) {
     const int middle = (low + high) / 2;
     if (passes(middle)) {
@@ -106,7 +150,8 @@ Widths calibrate_widths(const ir::Graph& graph, const CompileOptions& options) {
   };
 
   // Equal resolutions first; then weights, whose bits cost the most, and activations give up what they can.
-  const int both = least_passing([&](int bits) { return error({bits, bits}) <= tolerance; });
+  const int finest = calibration.finest();
+  const int both = least_passing(finest, [&](int bits) { return error({bits, bits}) <= tolerance; });
   Resolution chosen = {both, both};
   while (chosen.weights > kCoarsest && error({chosen.activations, chosen.weights - 1}) <= tolerance)
     --chosen.weights;
@@ -117,7 +162,7 @@ Widths calibrate_widths(const ir::Graph& graph, const CompileOptions& options) {
   const auto is_good = [&] { return accuracy.error <= tolerance && accuracy.clear_misses == 0; };
   for (;; ++(chosen.weights < chosen.activations ? chosen.weights : chosen.activations)) {
     accuracy = calibration.accuracy(chosen, options.calibration.size());
-    if (is_good() || std::min(chosen.weights, chosen.activations) == kFinest) break;
+    if (is_good() || std::min(chosen.weights, chosen.activations) == finest) break;
   }
 
   Widths widths = {calibration.precisions(chosen)};

@@ -81,8 +81,8 @@ class Quantizer {
   NodeId add(ir::Node node, int scale, const Wanted& wanted) {
     const int bits = std::max(exponent_of(wanted.bound) + scale + 1, 2);
     require(bits < kMaxRing && std::abs(scale) <= kMaxScale,
-            "layer '{}' needs {} bits, past the limit of {}; compile with --calibrate, or a smaller "
-            "--input-range",
+            "layer '{}' needs {} bits, past the limit of {}; use --calibrate if you have not, or less "
+            "--input-range or --headroom",
             printable(node.name), bits, kMaxRing - 1);
     node.format = ir::Format{scale, bits, 0};
     wanted_.push_back(wanted);
@@ -111,6 +111,9 @@ class Quantizer {
   // it.
   void make_room(NodeId& operand, int extra, const Wanted& wanted) {
     if (scale(operand) + extra > room_for(wanted)) operand = narrow(operand, 0);
+    // A tiny operand of a large result keeps only the bits that can matter there.
+    if (scale(operand) > room_for(wanted))
+      operand = with_scale(operand, std::min(wanted.fraction, room_for(wanted)), ir::Truncate{});
   }
 
   int scale_of(ir::Input& /*input*/, ir::Node& /*node*/, Wanted& wanted) { return wanted.fraction; }
@@ -187,7 +190,9 @@ class Quantizer {
 
   int scale_of(ir::Mul& /*mul*/, ir::Node& node, Wanted& wanted) {
     for (NodeId& operand : node.operands) operand = narrow(operand);
-    for (const int i : {0, 1}) make_room(node.operands[i], scale(node.operands[1 - i]), wanted);
+    for (NodeId& operand : node.operands) {
+      if (scale(node.operands[0]) + scale(node.operands[1]) > room_for(wanted)) operand = narrow(operand, 0);
+    }
     const NodeId a = node.operands[0], b = node.operands[1];
     if (wanted_[a].is_whole && wanted_[b].is_whole) wanted.make_whole(largest_whole(a) * largest_whole(b));
     return scale(a) + scale(b);

@@ -86,6 +86,24 @@ TEST(Calibration, CutsTrafficWithinTheToleranceOnNewInputs) {
   }
 }
 
+TEST(Calibration, TakesTensorsThatCancelOrAreTinyBesideOthers) {
+  GraphBuilder b;
+  const auto x = b.conv(b.input({1, 3, 4, 4}), 3);
+  const auto cancelled = b.relu(b.sum({x, x, x}, {0.1, 0.2, -0.3})), tiny = b.relu(b.sum({x}, {1e-13}));
+  const ir::Graph graph = b.finish({b.conv(b.sum({x, cancelled, tiny}), 2), b.concat({x, tiny})});
+  const auto samples = samples_for(graph, 8);
+  EXPECT_LT(error_of(compile(graph, {.calibration = samples}), graph, samples[0]), 0.03);
+}
+
+TEST(Calibration, KeepsSmallFeaturesBesideLargeOnes) {
+  GraphBuilder b;
+  const auto scaled = b.affine(b.input({1, 3}), {ir::make_secret({{1, 3}, {1e-4, 1, 1}})});
+  const ir::Graph graph = b.finish({b.gemm(b.relu(b.gemm(scaled, 8)), 3)});
+  auto samples = samples_for(graph, 16);
+  for (io::Sample& sample : samples) sample[0].data[0] *= 1e4;
+  EXPECT_LT(error_of(compile(graph, {.calibration = samples}), graph, samples[0]), 0.03);
+}
+
 TEST(Calibration, CountsKeepRoomForValuesThatSamplesNeverShowed) {
   GraphBuilder b;
   const auto steps = b.add(ir::Step{}, {b.input({3})}, {3}, "step");

@@ -88,7 +88,7 @@ Stats predict_engine(const bytecode::Program& program, const Link& link, std::si
 
 std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch) {
   // In doubles, so that no program can make the sum wrap around.
-  constexpr double kWord = sizeof(Word), kBuffers = 16e6, kSilentTables = 40e6, kLatticeBuffers = 96e6;
+  constexpr double kWord = sizeof(Word), kBuffers = 16e6, kSilentTables = 72e6, kLatticeBuffers = 210e6;
   const std::vector<std::size_t> last = last_readers(program);
   std::vector<double> freed(program.code.size() + 1);
   double tape = 0, live = 0, peak = 0;
