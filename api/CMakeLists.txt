@@ -23,3 +23,8 @@ copriv_shared(runtime copriv copriv_api)
 copriv_shared(compiler copriv-compiler copriv_backend copriv_io)
 target_sources(copriv_shared_compiler PRIVATE compiler/compile.cpp)
 install(DIRECTORY include/copriv TYPE INCLUDE)
+
+if(COPRIV_SANITIZE)
+  target_compile_options(copriv_api PRIVATE -O0)
+  target_compile_options(copriv_shared_compiler PRIVATE -O0)
+endif()

@@ -18,3 +18,6 @@ add_link_options(${sanitizer_flags})
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
   add_link_options(-fuse-ld=lld)
 endif()
+
+# Optimizing instrumented code is slow, and the tests spend little time in these.
+set(COPRIV_COLD_LIBRARIES bytecode io net service frontend float_passes passes report backend)

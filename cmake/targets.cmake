@@ -4,6 +4,9 @@ function(copriv_library name)
   add_library(copriv_${name} STATIC ${sources})
   target_include_directories(copriv_${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(copriv_${name} PUBLIC ${ARGN})
+  if(COPRIV_SANITIZE AND name IN_LIST COPRIV_COLD_LIBRARIES)
+    target_compile_options(copriv_${name} PRIVATE -O0)
+  endif()
 endfunction()
 
 # copriv_test(NAME deps...): the .cpp files of this folder as the GoogleTest program NAME_test.
