@@ -61,11 +61,12 @@ std::size_t term_count(const ir::Mix& mix) {
 
 // Gives up if the product would take more work than its factors, as stacked pools and resizes do.
 std::optional<ir::Mix> composed(const ir::Mix& inner, const ir::Mix& outer) {
+  if (inner.axis != outer.axis) return std::nullopt;
   std::size_t terms = 0;
   for (const auto& row : outer.rows) {
     for (const Term<double>& term : row) terms += inner.rows[term.index].size();
   }
-  if (inner.axis != outer.axis || terms > term_count(inner) + term_count(outer)) return std::nullopt;
+  if (terms > term_count(inner) + term_count(outer)) return std::nullopt;
   ir::Mix result{outer.axis, {}};
   for (const auto& row : outer.rows) {
     std::map<std::size_t, double> factors;
