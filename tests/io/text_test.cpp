@@ -11,8 +11,7 @@ TEST(Csv, EverySpellingGivesTheCleanTable) {
   const Tensor clean{{2, 3}, {1.5, -2, 1234.25, 0.125, 5, 6}};
   for (const char* text : {
            "1.5,-2,1234.25\n0.125,5,6",
-           "\xef\xbb\xbf"
-           "1.5,-2,1234.25\r\n0.125,5,6\r\n",
+           "\ufeff1.5,-2,1234.25\r\n0.125,5,6\r\n",
            "a,b,c\r1.5, -2 ,1.23425e3\r.125,+5,6.\r",
            "Flowers; a survey\nExported,2024\n\na,b,c\n1.5,-2,1234.25\n,,\n0.125,5,6\n,,\n",
            "sep=;\nl\xe4nge;b;c\n1,5;-2;1.234,25\n0,125;5;6\n",
