@@ -17,10 +17,10 @@ testing::AssertionResult fails_with(std::string_view words, const Action& action
     action();
   } catch (const Error& error) {
     if (std::string_view(error.what()).find(words) != std::string_view::npos)
-      return testing::AssertionSuccess();
-    return testing::AssertionFailure() << "the message was: " << error.what();
+      return ::testing::AssertionSuccess();
+    return ::testing::AssertionFailure() << "the message was: " << error.what();
   }
-  return testing::AssertionFailure() << "nothing was thrown";
+  return ::testing::AssertionFailure() << "nothing was thrown";
 }
 
 class ScratchFolder {
@@ -39,7 +39,7 @@ class ScratchFolder {
   }
 
  private:
-  std::string root_ = testing::TempDir() + "copriv-io-XXXXXX";
+  std::string root_ = ::testing::TempDir() + "copriv-io-XXXXXX";
 };
 
 }  // namespace copriv::io

@@ -14,7 +14,7 @@ void check_sample(const bytecode::Program& program, const std::vector<Tensor>& s
     const bytecode::InputPort& port = program.inputs[i];
     if (sample[i].shape != port.shape || sample[i].data.size() != element_count(port.shape)) {
       fail("{}: input '{}' has shape {}, but the model takes {}", origin, printable(port.name),
-           to_string(sample[i].shape), to_string(port.shape));
+           copriv::to_string(sample[i].shape), copriv::to_string(port.shape));
     }
     for (std::size_t at = 0; at < sample[i].data.size(); ++at) {
       const double value = sample[i].data[at];
