@@ -49,6 +49,10 @@ class HardwareAes final : public Aes {
     for (; done + kInFlight * kBlocks <= count; done += kInFlight * kBlocks) {
       expand_group<kInFlight>(seeds + done, first_index + done, first_counter, blocks, out + done * blocks);
     }
+    if (done + 4 * kBlocks <= count) {
+      expand_group<4>(seeds + done, first_index + done, first_counter, blocks, out + done * blocks);
+      done += 4 * kBlocks;
+    }
     for (; done + 2 * kBlocks <= count; done += 2 * kBlocks) {
       expand_group<2>(seeds + done, first_index + done, first_counter, blocks, out + done * blocks);
     }

@@ -62,6 +62,7 @@ inline Vec pick_bytes(const std::uint8_t* group, const std::size_t* windows, Vec
   return Vec(_mm256_shuffle_epi8(bytes, __m256i(order)));
 }
 #include "vm/crypto/lanes.inc"
+#include "vm/crypto/lanes_narrow.inc"
 }  // namespace avx2_lanes
 COPRIV_END_TARGET
 
@@ -99,14 +100,14 @@ std::vector<LaneKernels> lane_variants() {
   std::vector<LaneKernels> variants = {portable_lanes::kKernels};
 #ifdef __x86_64__
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return variants;
-  variants.push_back(avx2_lanes::kKernels);
+  variants.push_back(avx2_lanes::kKernelsWithNarrow);
   if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
       __builtin_cpu_supports("avx512vl")) {
     variants.push_back(avx512_lanes::kKernels);
     // On the cores before VAES, 512-bit work slows the AES around it by a quarter. Only matrix products,
     // which run alone, gain from it there.
     if (!has_vaes()) {
-      variants.push_back(avx2_lanes::kKernels);
+      variants.push_back(avx2_lanes::kKernelsWithNarrow);
       variants.back().name = "avx2+avx512";
       variants.back().multiply = avx512_lanes::multiply;
     }

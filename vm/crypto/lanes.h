@@ -1,5 +1,6 @@
 #pragma once
-// The hot loops on 64-bit lanes, with one implementation for each instruction set. All give the same bytes.
+// The hot loops, with one implementation for each instruction set. All give the same bytes on the wire;
+// shares and corrections agree in the bits that their width covers.
 // "Packed" numbers have `width` bits each (1 to 56), end to end, lowest bit first.
 #include <vector>
 

@@ -66,9 +66,10 @@ inline void pack(const Word* in, std::size_t count, int width, std::uint8_t* out
 }
 
 // Running totals give sum(p[x]) and sum(x * p[x]) without a multiplication.
+template <class Fields, class Lanes>
 struct PadSums {
   __attribute__((always_inline))
-  PadSums(const Unpacker& fields, const std::uint8_t* group, std::size_t pitch, std::size_t leaves) {
+  PadSums(const Fields& fields, const std::uint8_t* group, std::size_t pitch, std::size_t leaves) {
     const std::uint8_t* pad = group + (leaves - 1) * pitch;
     plain = weighted = fields.read(pad);
     for (pad -= pitch; pad != group; pad -= 2 * pitch) {
@@ -79,7 +80,7 @@ struct PadSums {
     }
     plain += fields.read(group);
   }
-  Vec plain, weighted;
+  Lanes plain, weighted;
 };
 
 inline void send_digit(const DigitPads& digit_pads, const Word* values, Word* correction, Word* share) {
@@ -87,7 +88,7 @@ inline void send_digit(const DigitPads& digit_pads, const Word* values, Word* co
   for (std::size_t part = 0; part < kParts; ++part) {
     const Unpacker fields(pads.width, part);
     for (std::size_t i = part * kLanes, at = 0; i < pads.length; i += kLaneGroup, at += pads.width) {
-      const PadSums sums(fields, pads.bytes + at, pads.pitch, pads.leaves);
+      const PadSums<Unpacker, Vec> sums(fields, pads.bytes + at, pads.pitch, pads.leaves);
       store(correction + i, load(values + i) - sums.plain);
       store(share + i, load(share + i) + (sums.weighted << pads.shift));
     }
@@ -101,7 +102,7 @@ inline void choose_digit(const DigitPads& digit_pads, Word digit, const std::uin
     const Unpacker fields(pads.width, part);
     for (std::size_t i = part * kLanes, at = 0; i < pads.length; i += kLaneGroup, at += pads.width) {
       // The pad at the digit is unknown, and whatever stands in for it cancels here.
-      const PadSums sums(fields, pads.bytes + at, pads.pitch, pads.leaves);
+      const PadSums<Unpacker, Vec> sums(fields, pads.bytes + at, pads.pitch, pads.leaves);
       const Vec product = (sums.plain + fields.read(correction + at)) * (digit & 0xff) - sums.weighted;
       store(share + i, load(share + i) + (product << pads.shift));
     }

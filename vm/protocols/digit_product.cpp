@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::size_t kStrip = 128;            // numbers that fill whole AES blocks at every width
 constexpr std::size_t kPieceBytes = 12 << 10;  // pads made at once, so that they stay in the first cache
-constexpr std::size_t kPieceLeaves = 32;       // fewer seeds than this leave the AES units idle
+constexpr std::size_t kPieceLeaves = 16;       // fewer seeds than this leave the AES units idle
 
 // The chooser keeps this much of the sender's work ordered, to cover the link's latency.
 constexpr std::size_t kAheadBytes = 16 << 20, kAheadOts = 64 << 10;
