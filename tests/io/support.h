@@ -12,7 +12,7 @@ namespace copriv::io {
 using Numbers = std::vector<double>;
 
 template <class Action>
-testing::AssertionResult fails_with(std::string_view words, const Action& action) {
+::testing::AssertionResult fails_with(std::string_view words, const Action& action) {
   try {
     action();
   } catch (const Error& error) {
