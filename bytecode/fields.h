@@ -68,4 +68,17 @@ auto version_2_fields_of(T& x) {
     return std::tuple();
 }
 
+// The same from version 3 on.
+template <class T>
+auto version_3_fields_of(T& x) {
+  using U = std::remove_const_t<T>;
+  using std::is_same_v, std::tie;
+  if constexpr (is_same_v<U, ModelFacts>)
+    return tie(x.column_names, x.tokenizer);
+  else if constexpr (is_same_v<U, ProductPlan>)
+    return tie(x.lattice_variant);
+  else
+    return std::tuple();
+}
+
 }  // namespace copriv::bytecode

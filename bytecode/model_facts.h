@@ -1,4 +1,5 @@
 #pragma once
+#include <string>
 #include <vector>
 
 namespace copriv {
@@ -9,6 +10,10 @@ struct ModelFacts {
   bool separate_rows = false;
   // A classifier's value for each class, in the order of its scores. None means 0, 1, 2 and so on.
   std::vector<double> class_values;
+  // The names of the columns of a model's only input. None means that a table is taken by position.
+  std::vector<std::string> column_names;
+  // The tokenizers library's JSON, which turns a text into the model's inputs. The VM only carries it.
+  std::string tokenizer;
   bool operator==(const ModelFacts&) const = default;
 };
 

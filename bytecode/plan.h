@@ -15,12 +15,13 @@ inline constexpr int kMaxDigitBits = 8;
 // The widest ring, with Winograd's extra bits: a field then spans at most 8 bytes wherever it starts.
 inline constexpr int kMaxRing = 56;
 
-// How the parties share one layer's product. A lattice product reads `method` only.
+// How the parties share one layer's product. A lattice product reads `method` and `lattice_variant` only.
 struct ProductPlan {
   Method method = Method::kOt;
   Tiling tiling = Tiling::kDirect;
   Role chooser = Role::kServer;
   int digit_bits = 1;
+  int lattice_variant = 0;
   bool operator==(const ProductPlan&) const = default;
 };
 
