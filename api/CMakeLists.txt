@@ -7,7 +7,7 @@ target_link_libraries(copriv_api PUBLIC copriv_service copriv_io)
 file(GLOB sources CONFIGURE_DEPENDS compiler/*.cpp)
 add_library(copriv_api_compiler OBJECT ${sources})
 target_include_directories(copriv_api_compiler PUBLIC include)
-target_link_libraries(copriv_api_compiler PUBLIC copriv_compiler copriv_io)
+target_link_libraries(copriv_api_compiler PUBLIC copriv_compiler copriv_io PRIVATE nlohmann_json::nlohmann_json)
 
 # copriv_shared(NAME FILE deps...): the installed library copriv::NAME. It exports the public interface only.
 function(copriv_shared name file)

@@ -56,6 +56,12 @@ std::vector<Port> Program::outputs() const {
 
 const std::vector<std::string>& Program::labels() const { return state_->file.program.labels; }
 
+const std::string& Program::tokenizer() const { return state_->file.program.facts.tokenizer; }
+
+const std::vector<std::string>& Program::column_names() const {
+  return state_->file.program.facts.column_names;
+}
+
 std::string Program::digest() const { return to_hex(state_->file.digest); }
 
 std::string Program::cost_json() const {

@@ -4,6 +4,7 @@
 
 #include <filesystem>
 
+#include "api/compiler/client_facts.h"
 #include "base/error.h"
 #include "base/files.h"
 #include "base/text.h"
@@ -98,8 +99,11 @@ CompileResult compile(const std::string& onnx_path, const std::string& cpv_path,
   check_paths(onnx_path, cpv_path, options);
   compiler::CompileOptions settings = compiler_options(options);
   if (!options.labels.empty()) settings.labels = io::read_labels(options.labels);
-  const ir::Graph graph = frontend::import_file(
+  ir::Graph graph = frontend::import_file(
       onnx_path, {.input_shapes = options.input_shapes, .round_quantized = !options.unrounded_quantization});
+  if (!options.tokenizer.empty()) graph.facts.tokenizer = read_tokenizer(options.tokenizer);
+  check_column_names(options.columns, backend::input_ports(graph));
+  graph.facts.column_names = options.columns;
   const auto read_samples = [&](const std::vector<std::string>& files) {
     return files.empty() ? io::Samples()
                          : io::read_samples(files, backend::input_ports(graph), settings.image, graph.facts);

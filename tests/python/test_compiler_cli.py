@@ -117,3 +117,15 @@ def test_a_batch_sends_what_its_report_predicts(tmp_path):
     predicted = json.loads(report.read_text())
     assert predicted["batch"]["bytes"] == json.loads(stats.read_text())["bytes"]["total"]
     assert predicted["batch"]["bytes_per_input"] < predicted["bytes"]["total"]
+
+
+def test_a_tokenizer_travels_in_the_program_if_it_is_one(tmp_path):
+    path, program = tmp_path / "tokenizer.json", tmp_path / "m.cpv"
+    tokenizer = '{"model": {"vocab": {"café": 0}}}'
+    path.write_text(tokenizer, encoding="utf-8-sig")
+    assert coprivc(MODEL, "-o", program, "--tokenizer", path).returncode == 0
+    assert tokenizer.encode() in program.read_bytes()
+    for text, words in [("[PAD]\n", "not JSON"), ('{"a": 1}', 'no "model"'), (" " * 32_000_001, "32.0 MB")]:
+        path.write_text(text)
+        result = coprivc(MODEL, "-o", program, "--tokenizer", path)
+        assert result.returncode == 1 and words in result.stderr

@@ -170,6 +170,16 @@ void declare_pictures(CLI::App& app, CompileOptions& options) {
   app.add_option("--labels", options.labels, "Class names, one a line")->type_name("FILE");
 }
 
+void declare_tables_and_text(CLI::App& app, CompileOptions& options) {
+  app.add_option("--columns", options.columns,
+                 "The input's columns (default: the calibration table's header)")
+      ->delimiter(',')
+      ->type_name("NAME,...")
+      ->allow_extra_args(false);
+  app.add_option("--tokenizer", options.tokenizer, "The tokenizer.json that turns text into the inputs")
+      ->type_name("FILE");
+}
+
 }  // namespace
 
 void declare_arguments(CLI::App& app, CompilerArguments& arguments) {
@@ -184,6 +194,8 @@ void declare_arguments(CLI::App& app, CompilerArguments& arguments) {
   declare_plan(app, arguments.options);
   app.option_defaults()->group("Pictures and classes (stored in the program, for the client)");
   declare_pictures(app, arguments.options);
+  app.option_defaults()->group("Tables and text (stored in the program, for the client)");
+  declare_tables_and_text(app, arguments.options);
 }
 
 }  // namespace copriv::tools

@@ -57,6 +57,9 @@ struct CompileOptions {
 
   // Hears what a long step is doing, and how much of it is done, from 0 to 1. It may throw to give up.
   std::function<void(const std::string& step, double done)> on_progress;
+
+  std::string tokenizer;             // a tokenizer.json file, which travels in the program
+  std::vector<std::string> columns;  // of a model's only input; by default a calibration table's header
 };
 
 struct CompileResult {

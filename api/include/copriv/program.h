@@ -51,6 +51,11 @@ class Program {
   const std::vector<std::string>& labels() const;  // class names for the first output, or none
   std::string digest() const;                      // the file's SHA-256, in hexadecimal
 
+  // The text of the tokenizer.json that the model's owner gave, or nothing.
+  const std::string& tokenizer() const;
+  // The columns of the only input, in the model's order. Without them, a table is taken by position.
+  const std::vector<std::string>& column_names() const;
+
   // The predicted cost of one inference on a new connection, with the keys of `cpv-vm --stats`.
   std::string cost_json() const;
 
