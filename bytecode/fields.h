@@ -74,7 +74,7 @@ auto version_3_fields_of(T& x) {
   using U = std::remove_const_t<T>;
   using std::is_same_v, std::tie;
   if constexpr (is_same_v<U, ModelFacts>)
-    return tie(x.column_names, x.tokenizer);
+    return tie(x.column_names, x.tokenizer, x.sample_rate);
   else if constexpr (is_same_v<U, ProductPlan>)
     return tie(x.lattice_variant);
   else

@@ -14,6 +14,8 @@ struct ModelFacts {
   std::vector<std::string> column_names;
   // The tokenizers library's JSON, which turns a text into the model's inputs. The VM only carries it.
   std::string tokenizer;
+  // Of the sound that the model was trained on, in hertz. 0 means that it is not known.
+  std::size_t sample_rate = 0;
   bool operator==(const ModelFacts&) const = default;
 };
 
