@@ -21,11 +21,15 @@ const char* to_string(Tiling tiling) {
 }
 
 const char* to_string(OtSource source) {
-  return std::array{"softspoken", "ferret-11", "ferret-12", "ferret-13"}.at(static_cast<std::size_t>(source));
+  return std::array{"softspoken", "ferret-11", "ferret-12", "ferret-13", "ferret-9", "ferret-10"}.at(
+      static_cast<std::size_t>(source));
 }
 
 std::string to_string(const ProductPlan& plan) {
-  if (plan.method == Method::kLattice) return "lattice";
+  if (plan.method == Method::kLattice) {
+    return plan.lattice_variant == 0 ? "lattice"
+                                     : fmt::format("lattice merged={}", 1 << plan.lattice_variant);
+  }
   return fmt::format("ot {} chooser={} digits={}", to_string(plan.tiling), to_string(plan.chooser),
                      plan.digit_bits);
 }

@@ -98,6 +98,13 @@ LatticeClient::LatticeClient(Channel& channel, Random& random, Workers& workers,
 
 LatticeClient::~LatticeClient() = default;
 
+Words LatticeClient::share(const LatticeLayer& layer, const Words& r) {
+  require(!layer.defines_r, "the lattice product {} must be free to change its operand",
+          to_string(layer.conv));
+  Words copy = r;
+  return share(layer, copy);
+}
+
 Words LatticeClient::share(const LatticeLayer& layer, Words& r) {
   const Plan plan = require_plan(layer);
   State::Key* key = state_->keys[plan.set].get();

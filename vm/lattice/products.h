@@ -25,6 +25,7 @@ struct LatticeLayer {
   int rms_bits = 0;  // as in bytecode::Linear
   // The client has not used r yet, so its requests may choose it, which makes them shorter.
   bool defines_r = false;
+  int variant = 0;  // as ProductPlan::lattice_variant
   bool operator==(const LatticeLayer&) const = default;
 };
 
@@ -61,6 +62,8 @@ class LatticeClient {
 
   // With layer.defines_r, `r` must be uniform. Its low bits change, and it stays uniform.
   Words share(const LatticeLayer& layer, Words& r);
+  // For a layer that does not define r.
+  Words share(const LatticeLayer& layer, const Words& r);
 
  private:
   struct State;

@@ -36,6 +36,10 @@ FerretParameters FerretParameters::prefix_for(std::size_t ots) const {
 
 FerretParameters ferret_parameters(OtSource source) {
   switch (source) {
+    case OtSource::kSilent9:
+      return kFerretStarter;
+    case OtSource::kSilent10:
+      return {2800, 17, 10};
     case OtSource::kSilent11:
       return {3800, 18, 11};
     case OtSource::kSilent12:

@@ -30,7 +30,8 @@ void BitProduct::prepare(Party& party, OtSession& session, Tape& tape, std::size
 Cost BitProduct::cost(std::size_t count, int width, bool is_chosen) {
   return {.preprocessing_bytes = packed_bytes(count, width) + (is_chosen ? plane_bytes(count) : 0),
           .client_ots = plane_bits(count),
-          .preprocessing_rounds = 2};
+          .preprocessing_rounds = is_chosen ? 2U : 0U,
+          .extension_rounds = is_chosen ? 0U : 2U};
 }
 
 BitProduct::BitProduct(Tape& tape, std::size_t count, int width)

@@ -1,6 +1,7 @@
 #pragma once
 #include <cstdint>
 
+#include "bytecode/plan.h"
 #include "vm/protocols/link.h"
 
 namespace copriv::vm {
@@ -14,6 +15,8 @@ struct Cost {
   std::uint64_t preprocessing_rounds = 0;
   std::uint64_t aes_blocks = 0;  // of the busier party
   double other_seconds = 0;      // estimated computing in pre-processing besides AES
+  // More rounds of pre-processing if the client's OTs come from the extension, where it must speak first.
+  std::uint64_t extension_rounds = 0;
 
   Cost& operator+=(const Cost& other) {
     preprocessing_bytes += other.preprocessing_bytes;
@@ -24,6 +27,7 @@ struct Cost {
     preprocessing_rounds += other.preprocessing_rounds;
     aes_blocks += other.aes_blocks;
     other_seconds += other.other_seconds;
+    extension_rounds += other.extension_rounds;
     return *this;
   }
 };
@@ -46,5 +50,9 @@ inline double preprocessing_seconds(const Cost& cost, const Link& link) {
 inline double predicted_seconds(const Cost& cost, const Link& link) {
   return preprocessing_seconds(cost, link) + link_seconds(cost.online_bytes, cost.online_rounds, link);
 }
+
+// What a whole program's phases should take, given the sum of its costs.
+double expected_preprocessing_seconds(const Cost& total, const OtPlan& ots, const Link& link);
+double expected_online_seconds(const Cost& total, const Link& link);
 
 }  // namespace copriv::vm
