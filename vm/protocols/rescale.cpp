@@ -5,6 +5,7 @@
 #include "vm/protocols/bit_gadgets.h"
 #include "vm/protocols/carries.h"
 #include "vm/protocols/carry_chain.h"
+#include "vm/protocols/exchanges.h"
 #include "vm/protocols/reshare.h"
 
 namespace copriv::vm {
@@ -54,48 +55,9 @@ struct Parts {
   std::optional<CarryChain> chain;  // in place of the circuit
 };
 
-// Opens XOR-shared planes, and swaps `numbers` if given. The parties take turns to speak first, so one
-// party's answer travels with its half of the next exchange, and each exchange adds a single one-way trip.
-class Exchanges {
- public:
-  Exchanges(Party& party, std::size_t count) : party_(party), count_(count), leads_(party.is_server()) {}
-
-  Planes open(Planes own, Words* numbers = nullptr, int width = 0) {
-    const auto speak = [&] {
-      send_planes(party_.channel, own, count_);
-      if (numbers != nullptr) send_packed(party_.channel, *numbers, width);
-    };
-    if (leads_) speak();
-    const Planes other = receive_planes(party_.channel, own.size(), count_);
-    Words answer = numbers != nullptr ? receive_packed(party_.channel, count_, width) : Words();
-    if (!leads_) speak();
-    leads_ = !leads_;
-    if (numbers != nullptr) *numbers = std::move(answer);
-    for (std::size_t i = 0; i < own.size(); ++i) own[i] ^= other[i];
-    return own;
-  }
-
- private:
-  Party& party_;
-  std::size_t count_;
-  bool leads_;
-};
-
 Words high_parts(Words share, const Parts& parts) {
   for (Word& word : share) word = sign_extend(word, parts.bits) >> parts.shift;
   return share;
-}
-
-// Turns shares modulo 2^bits of a number whose top bit is 0 into shares modulo 2^(bits + extension).
-void extend(Role role, Tape& tape, Exchanges& exchanges, int bits, int extension, Words& share) {
-  const BitProduct wrap(tape, share.size(), extension);
-  Plane own = wrap.mask;
-  for (std::size_t i = 0; i < share.size(); ++i) {
-    share[i] = sign_extend(share[i], bits);
-    own[i / 64] ^= share[i] >> 63 << i % 64;
-  }
-  const Plane peer = exchanges.open({own})[0] ^ own;
-  wrap.add_online_product(role, own, peer, bits, share);
 }
 
 // Adds the carry out of the low bits to `share`, if there is a `to_ring` for it. Returns this party's share
