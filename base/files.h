@@ -5,12 +5,19 @@
 
 namespace copriv {
 
+inline constexpr std::size_t kMaxFileBytes = std::size_t{1} << 32;
+
 // The whole file, which may be a pipe. Refuses one of more than `limit` bytes.
-Bytes read_file(const std::string& path, std::size_t limit = std::size_t{1} << 32);
+Bytes read_file(const std::string& path, std::size_t limit = kMaxFileBytes);
 
-enum class Access { kEveryone, kOwnerOnly };  // kEveryone follows the umask; kOwnerOnly is mode 0600
+enum class Access {
+  kEveryone,   // a new file follows the umask; one that is replaced keeps its owner and permissions
+  kPrivate,    // the same, but a new file has mode 0600
+  kOwnerOnly,  // always mode 0600
+};
 
-// A file written in full and synced beside `path`, which replaces `path` only on commit().
+// A file written in full and synced beside `path`, which replaces `path` only on commit(). A symbolic link
+// stays, and its target is replaced. A device, a pipe or a descriptor such as /dev/fd/1 is written at once.
 // Staging several files before committing any keeps a set of files consistent when the disk fills up.
 class StagedFile {
  public:
@@ -22,11 +29,17 @@ class StagedFile {
   void commit();
 
  private:
-  std::string path_;
-  std::string staged_;  // empty once committed, and for a device or pipe, which is written directly
+  std::string path_, target_;
+  std::string staged_;  // empty if there is nothing to commit
 };
 
 // Afterwards `path` holds either all of `content` or what it held before.
 void write_atomically(const std::string& path, ByteView content, Access access = Access::kEveryone);
+
+// Throws now if `path` could not be written later. It opens no pipe and changes nothing.
+void check_writable(const std::string& path);
+
+// Writes all of `content` and syncs it to the disk. If it returns false, errno says why.
+bool write_durably(int descriptor, ByteView content);
 
 }  // namespace copriv

@@ -71,15 +71,6 @@ ByteView read_start(const Descriptor& file, std::span<std::uint8_t> buffer, cons
   return buffer.first(used);
 }
 
-bool write_durably(const Descriptor& file, ByteView bytes) {
-  while (!bytes.empty()) {
-    const ssize_t written = ::write(file.get(), bytes.data(), bytes.size());
-    if (written < 0 && errno != EINTR) return false;
-    if (written > 0) bytes = bytes.subspan(written);
-  }
-  return ::fsync(file.get()) == 0;
-}
-
 }  // namespace
 
 Descriptor open_private_folder(const std::string& path) {
@@ -138,7 +129,7 @@ void Store::put(const Digest& binding, const PieceId& id, const Tape& tape) cons
   const PieceHeader header{binding, id, place_of(file, options_.folder)};
   Bytes contents = encode_piece(header, tape);
   const WipeOnExit secret(contents);
-  if (!write_durably(file, contents) ||
+  if (!write_durably(file.get(), contents) ||
       ::renameat(folder_.get(), kUnfinished, folder_.get(), name_of(binding, id).c_str()) != 0) {
     const int code = errno;
     ::unlinkat(folder_.get(), kUnfinished, 0);
