@@ -1,14 +1,23 @@
 #include "api/state.h"
+#include "api/tables.h"
 #include "base/error.h"
-#include "io/rows.h"
 
 namespace copriv {
 
-InputFiles::InputFiles(const std::vector<std::string>& paths)
-    : state_(std::make_unique<State>(State{paths, io::ReadAhead(paths)})) {}
+InputFiles::InputFiles(const std::vector<std::string>& paths) : InputFiles(paths, TableOptions{}) {}
+
+InputFiles::InputFiles(const std::vector<std::string>& paths, const TableOptions& tables)
+    : state_(std::make_unique<State>(State{paths, table_options(tables)})) {
+  state_->ahead = io::ReadAhead(paths, io::ReadAhead::kUsualMemory, state_->tables);
+  state_->tables.defers_bad_cells = true;
+}
 
 InputFiles::InputFiles(const std::vector<std::string>& paths, const Program& program)
-    : state_(std::make_unique<State>(State{paths})) {
+    : InputFiles(paths, program, {}) {}
+
+InputFiles::InputFiles(const std::vector<std::string>& paths, const Program& program,
+                       const TableOptions& tables)
+    : state_(std::make_unique<State>(State{paths, table_options(tables)})) {
   const bytecode::ProgramFile& file = program.state_->file;
   state_->checked = state_->take(file);
   check_inputs(file.program, state_->checked);
@@ -20,11 +29,7 @@ InputFiles& InputFiles::operator=(InputFiles&&) noexcept = default;
 InputFiles::~InputFiles() = default;
 
 io::Samples InputFiles::State::take(const bytecode::ProgramFile& file) {
-  const bytecode::Program& program = file.program;
-  if (!checked_for) {
-    return io::read_inputs(paths, program.inputs, program.image, io::separate_rows(program),
-                           std::exchange(ahead, {}));
-  }
+  if (!checked_for) return io::read_inputs(paths, file.program, std::exchange(ahead, {}), tables);
   require(checked_for == file.digest, "the input files were read for another program");
   return std::move(checked);
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/text.h"
+#include "io/input_range.h"
 #include "io/rows.h"
 #include "io/stack.h"
 #include "vm/runtime/encoding.h"
@@ -24,15 +25,22 @@ bytecode::Program ports_for_one_input(const bytecode::Program& program) {
 }  // namespace
 
 Job::Job(const bytecode::Program& program, io::Samples inputs, OutOfRange policy)
-    : program_(program), rows_(io::separate_rows(program)), origins_(std::move(inputs.origins)) {
+    : program_(program),
+      rows_(io::separate_rows(program)),
+      origins_(std::move(inputs.origins)),
+      notes_(std::move(inputs.notes)) {
   std::vector<io::Sample>& samples = inputs.samples;
   const bytecode::Program ports = ports_for_one_input(program);
   for (std::size_t i = 0; i < samples.size(); ++i) {
     try {
       vm::check_sample(ports, samples[i], printable(origins_[i]));
     } catch (const Error& refusal) {
-      if (policy == OutOfRange::kThrow) throw;
-      if (refused_.empty()) first_refusal_ = refusal.what();
+      if (refused_.empty()) {
+        first_refusal_ = inputs.bad_cell.empty()
+                             ? io::with_range_advice(refusal.what(), ports.inputs, samples)
+                             : inputs.bad_cell;
+      }
+      if (policy == OutOfRange::kThrow) throw Error(first_refusal_);
       refused_.push_back(i);
       samples[i].clear();
     }
@@ -51,7 +59,7 @@ std::size_t Job::input_numbers() const {
 }
 
 Job::Answers Job::answers(std::vector<io::Sample> results, const std::vector<std::string>& layers) const {
-  Answers answers{.origins = origins_, .refused = refused_};
+  Answers answers{.origins = origins_, .notes = notes_, .refused = refused_};
   for (std::size_t i = 0; i < input_count(); ++i) {
     io::Sample& result = results.at(i / rows_);
     const bool refused = std::ranges::binary_search(refused_, i);
@@ -100,8 +108,12 @@ std::string Job::name_inputs(const std::vector<std::size_t>& inputs) const {
 
 void check_inputs(const bytecode::Program& program, const io::Samples& inputs) {
   const bytecode::Program ports = ports_for_one_input(program);
-  for (std::size_t i = 0; i < inputs.samples.size(); ++i)
-    vm::check_sample(ports, inputs.samples[i], printable(inputs.origins[i]));
+  try {
+    for (std::size_t i = 0; i < inputs.samples.size(); ++i)
+      vm::check_sample(ports, inputs.samples[i], printable(inputs.origins[i]));
+  } catch (const Error& refusal) {
+    throw Error(io::with_range_advice(refusal.what(), ports.inputs, inputs.samples));
+  }
 }
 
 io::Samples split_arrays(const bytecode::Program& program, const Arrays& arrays) {

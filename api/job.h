@@ -24,7 +24,7 @@ class Job {
   // What became of each input. An empty result is an overflow, which `layers` explains where it is known.
   struct Answers {
     std::vector<io::Sample> results;  // NaN for an input with no result
-    std::vector<std::string> origins;
+    std::vector<std::string> origins, notes;
     std::vector<std::size_t> overflowed, refused;
     std::string problem;  // empty if every input has a result
   };
@@ -39,7 +39,7 @@ class Job {
   const bytecode::Program& program_;
   std::size_t rows_;
   std::vector<io::Sample> inferences_;
-  std::vector<std::string> origins_;
+  std::vector<std::string> origins_, notes_;
   std::vector<std::size_t> refused_;
   std::string first_refusal_;
 };

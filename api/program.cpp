@@ -62,6 +62,8 @@ const std::vector<std::string>& Program::column_names() const {
   return state_->file.program.facts.column_names;
 }
 
+const std::vector<double>& Program::class_values() const { return state_->file.program.facts.class_values; }
+
 std::string Program::digest() const { return to_hex(state_->file.digest); }
 
 std::string Program::cost_json() const {
@@ -71,8 +73,7 @@ std::string Program::cost_json() const {
 Arrays Program::read_inputs(const std::vector<std::string>& paths) const {
   const bytecode::Program& program = state_->file.program;
   const std::size_t rows = io::separate_rows(program);
-  const std::vector<io::Sample> samples =
-      io::read_inputs(paths, program.inputs, program.image, rows, {}).samples;
+  const std::vector<io::Sample> samples = io::read_inputs(paths, program, {}).samples;
   Arrays inputs;
   for (std::size_t i = 0; i < program.inputs.size(); ++i) {
     Array& array = inputs[program.inputs[i].name];

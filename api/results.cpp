@@ -38,8 +38,10 @@ std::size_t Results::answered() const {
 }
 
 void Results::save(const std::string& path) const {
-  io::write_results(path, *state_->program, state_->answers.results);
+  io::write_results(path, *state_->program, state_->answers.results, state_->answers.origins);
 }
+
+const std::vector<std::string>& Results::notes() const { return state_->answers.notes; }
 
 void Results::require_all() const {
   const Job::Answers& answers = state_->answers;

@@ -22,6 +22,7 @@ struct InputFiles::State {
   io::Samples take(const bytecode::ProgramFile& file);
 
   std::vector<std::string> paths;
+  io::TableOptions tables;
   io::ReadAhead ahead;
   std::optional<Digest> checked_for;
   io::Samples checked;

@@ -35,6 +35,22 @@ std::string printable(std::string_view text) {
   return result;
 }
 
+std::string quoted_list(const std::vector<std::string>& names) {
+  constexpr std::size_t kLongEnough = 300;
+  std::string list;
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    if (list.size() > kLongEnough) return fmt::format("{} and {} more", list, names.size() - i);
+    list += fmt::format("{}'{}'", i == 0 ? "" : ", ", printable(names[i]));
+  }
+  return list;
+}
+
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return lower;
+}
+
 std::string format_bytes(std::uint64_t bytes) {
   if (bytes < 1000) return fmt::format("{} B", bytes);
   auto value = static_cast<double>(bytes) / 1000;

@@ -1,2 +1,1 @@
-copriv_library(io copriv_bytecode ZLIB::ZLIB Stb::Stb)
-target_compile_definitions(copriv_io PRIVATE ZLIB_CONST)
+copriv_library(io copriv_bytecode JPEG::JPEG PNG::PNG Webp::Demux Zip::Zip)

@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "io/classes.h"
 #include "io/samples.h"
 
 namespace copriv::io {
@@ -29,12 +30,6 @@ std::string describe_classes(const double* scores, const std::vector<std::string
   return text;
 }
 
-// Whole numbers, such as class values, keep all their digits.
-std::string describe_number(double value) {
-  return value == std::floor(value) && std::abs(value) < 1e15 ? fmt::format("{:.0f}", value)
-                                                              : fmt::format("{:.6g}", value);
-}
-
 std::string describe_numbers(const Tensor& tensor, const std::string& name,
                              const std::vector<double>& class_values) {
   std::string text = fmt::format("{} ({})", printable(name), to_string(tensor.shape));
@@ -52,16 +47,6 @@ std::string describe_numbers(const Tensor& tensor, const std::string& name,
   return text + "\n";
 }
 
-// The place among the classes of the one that a classifier chose, or -1.
-double class_index(double value, const std::vector<double>& class_values) {
-  if (class_values.empty()) return value;
-  constexpr double kRounding = 1e-3;  // a value that is no whole number has been through fixed point
-  const auto distance = [&](double known) { return std::abs(known - value); };
-  const auto nearest = std::ranges::min_element(class_values, {}, distance);
-  const bool found = distance(*nearest) <= kRounding * std::max(1.0, std::abs(value));
-  return found ? static_cast<double>(nearest - class_values.begin()) : -1;
-}
-
 std::string describe_output(const bytecode::Program& program, std::size_t output, const Tensor& tensor,
                             const std::string& origin) {
   const std::vector<std::string>& labels = program.labels;
@@ -75,11 +60,8 @@ std::string describe_output(const bytecode::Program& program, std::size_t output
       }
       return text;
     }
-    // The class from a final ArgMax.
-    const double index = size == 1 ? class_index(tensor.data[0], program.facts.class_values) : -1;
-    if (index >= 0 && index < static_cast<double>(labels.size()) && index == std::floor(index)) {
-      return fmt::format("{}: {}\n", origin, printable(labels[static_cast<std::size_t>(index)]));
-    }
+    if (const auto label = size == 1 ? label_of_value(program, tensor.data[0]) : std::nullopt)
+      return fmt::format("{}: {}\n", origin, printable(*label));
   }
   return origin + ": " +
          describe_numbers(tensor, program.outputs.at(output).name, program.facts.class_values);

@@ -1,10 +1,12 @@
 #pragma once
-#include <map>
 #include <variant>
 
 #include "bytecode/program.h"
+#include "io/npz.h"
 #include "io/picture.h"
+#include "io/table.h"
 #include "io/tensor_proto.h"
+#include "io/wav.h"
 
 namespace copriv::io {
 
@@ -12,33 +14,24 @@ namespace copriv::io {
 // name only for .pb, which has no signature.
 class InputFile {
  public:
-  InputFile(std::string name, ByteView bytes);  // takes untrusted bytes
+  InputFile(std::string name, ByteView bytes, char decimal_mark = 0);  // takes untrusted bytes
 
   const std::string& name() const { return name_; }
+  const Table* table() const { return std::get_if<Table>(&contents_); }
+  const Sound* sound() const { return std::get_if<Sound>(&contents_); }
 
   // Whether the file itself says that it holds this input, as an .npz or a .pb may.
   bool names(const bytecode::InputPort& port) const;
 
-  // One tensor of the port's shape for each input in the file; at least one.
+  // One tensor of the port's shape for each input in the file; at least one. A table needs a TableReader.
   std::vector<Tensor> tensors(const bytecode::InputPort& port, const ImageRecipe& image) const;
 
-  // An .npz may hold arrays that no input needs, so each is unpacked when it is asked for. This unpacks them
-  // now, as far as they fit in about `memory`.
-  void unpack_arrays(std::size_t memory);
-
+  void unpack_arrays(std::size_t memory);  // see Npz::unpack
   std::size_t memory() const;
 
  private:
-  struct Table {
-    Tensor cells;
-  };
-  struct Archive {
-    Bytes bytes;
-    std::map<std::string, Tensor> unpacked;
-  };
-
   std::string name_;
-  std::variant<Tensor, NamedTensor, Table, Picture, Archive> contents_;
+  std::variant<Tensor, NamedTensor, Table, Picture, Sound, Npz> contents_;
 };
 
 // The extension in lower case, with its dot.

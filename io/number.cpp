@@ -4,6 +4,7 @@
 #include <charconv>
 #include <string>
 
+#include "base/text.h"
 #include "io/unicode.h"
 
 namespace copriv::io {
@@ -28,12 +29,32 @@ bool is_grouped(std::string_view whole, char separator) {
   return true;
 }
 
+// As pandas, R and spreadsheets in some languages write them.
+std::optional<double> parse_truth(std::string_view cell) {
+  if (cell.size() < 4 || cell.size() > 9 || cell[0] < 'A') return std::nullopt;
+  const std::string word = lower_case(cell);
+  if (word == "true" || word == "wahr" || word == "vrai" || word == "verdadero") return 1;
+  if (word == "false" || word == "falsch" || word == "faux" || word == "falso") return 0;
+  return std::nullopt;
+}
+
 }  // namespace
+
+bool is_data_cell(std::string_view cell) {
+  for (const std::string_view missing : {"NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-", "?"}) {
+    if (cell == missing) return true;
+  }
+  const bool error_value = cell.starts_with('#') && (cell.ends_with('!') || cell.ends_with('?'));
+  return error_value || parse_number(cell, '.') || parse_number(cell, ',');
+}
 
 std::optional<double> parse_number(std::string_view cell, char mark) {
   const char other_mark = mark == '.' ? ',' : '.';
-  if (cell.find(other_mark) == std::string_view::npos) {
+  if (const std::size_t at = cell.find(other_mark); at == std::string_view::npos) {
     if (const std::optional<double> value = parse_plain_number(cell)) return value;
+    if (const std::optional<double> value = parse_truth(cell)) return value;
+  } else if (std::min(cell.find_first_not_of("0123456789", at + 1), cell.size()) != at + 4) {
+    return std::nullopt;  // it separates no thousands
   }
   if (cell.starts_with('\'')) cell.remove_prefix(1);  // a spreadsheet's mark for text
   if (cell.starts_with('+') && !cell.starts_with("+-")) cell.remove_prefix(1);

@@ -14,11 +14,9 @@ struct Picture {
 
 bool is_picture(ByteView file);
 
-// Decodes an untrusted PNG or JPEG and turns it upright. Alpha is dropped, as Pillow's convert("RGB") does.
-Picture parse_picture(ByteView file, const std::string& source);
-
-// Finds the EXIF block of a PNG or JPEG, which may be empty. Throws if the file is cut short or damaged.
-ByteView find_exif(ByteView file, const std::string& source);
+// Decodes an untrusted PNG, JPEG or WebP and turns it upright. Alpha is dropped, as Pillow's convert("RGB")
+// does.
+Picture parse_picture(ByteView file, const std::string& source, std::size_t most_pixels = kMaxPicturePixels);
 
 // With the luma weights of ITU-R BT.601.
 Picture to_grey(const Picture& picture);

@@ -6,13 +6,15 @@
 #include "base/error.h"
 #include "base/files.h"
 #include "base/text.h"
+#include "io/table_reader.h"
 
 namespace copriv::io {
 namespace {
 
 bool has_input_extension(const std::string& path) {
   const std::string extension = extension_of(path);
-  for (const std::string_view known : {".npy", ".npz", ".pb", ".csv", ".tsv", ".png", ".jpg", ".jpeg"}) {
+  for (const std::string_view known :
+       {".npy", ".npz", ".pb", ".csv", ".tsv", ".png", ".jpg", ".jpeg", ".webp", ".wav"}) {
     if (extension == known) return true;
   }
   return false;
@@ -45,17 +47,20 @@ std::vector<std::string> input_files(const std::string& path) {
     }
   }
   require(!error, "cannot read the folder {}: {}", printable(path), error.message());
-  require(!files.empty(), "the folder {} holds no .npy, .npz, .pb, CSV, PNG or JPEG file", printable(path));
+  require(!files.empty(), "the folder {} holds no .npy, .npz, .pb, CSV, PNG, JPEG, WebP or WAV file",
+          printable(path));
   std::sort(files.begin(), files.end());
   return files;
 }
 
-ReadAhead::ReadAhead(const std::vector<std::string>& arguments, std::size_t memory) {
+ReadAhead::ReadAhead(const std::vector<std::string>& arguments, std::size_t memory,
+                     const TableOptions& tables) {
   for (const std::string& argument : arguments) {
     for (const std::string& path : input_files(path_in(argument))) {
       if (memory == 0) return;
       if (files_.contains(path)) continue;
-      InputFile& file = files_.try_emplace(path, path, read_file(path)).first->second;
+      InputFile& file = files_.try_emplace(path, path, read_file(path), tables.decimal_mark).first->second;
+      if (const Table* table = file.table()) check_table_without_header(*table, tables);
       file.unpack_arrays(memory);
       memory -= std::min(memory, file.memory());
     }

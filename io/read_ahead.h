@@ -2,6 +2,7 @@
 #include <map>
 
 #include "io/input_file.h"
+#include "io/table_options.h"
 
 namespace copriv::io {
 
@@ -9,10 +10,13 @@ namespace copriv::io {
 // client that gets its program from the server does it before it connects.
 class ReadAhead {
  public:
+  static constexpr std::size_t kUsualMemory = std::size_t{1} << 30;
+
   ReadAhead() = default;
   // `arguments` are as for read_samples. Throws for a file that no model could take. Once the decoded files
   // fill `memory`, the rest are left for later.
-  explicit ReadAhead(const std::vector<std::string>& arguments, std::size_t memory = std::size_t{1} << 30);
+  explicit ReadAhead(const std::vector<std::string>& arguments, std::size_t memory = kUsualMemory,
+                     const TableOptions& tables = {});
 
   const InputFile* find(const std::string& path) const;
 

@@ -2,6 +2,7 @@
 // Users' input and output files.
 #include "base/bytes.h"
 #include "bytecode/program.h"
+#include "io/table_options.h"
 
 namespace copriv::io {
 
@@ -10,8 +11,11 @@ using Sample = std::vector<Tensor>;
 
 struct Samples {
   std::vector<Sample> samples;
-  std::vector<std::string> origins;  // for each sample, such as "cat.jpg" or "x.npy[3]"
-  std::size_t padding = 0;           // rows that fill up the last sample, and repeat its first
+  std::vector<std::string> origins;       // for each sample, such as "cat.jpg" or "x.npy[3]"
+  std::size_t padding = 0;                // rows that fill up the last sample, and repeat its first
+  std::vector<std::string> notes;         // what was assumed, for the user
+  std::vector<std::string> column_names;  // the model's own, or those that a header gave it
+  std::string bad_cell;                   // why a table gave NaN, under TableOptions::defers_bad_cells
 };
 
 // Reads files, and folders of files, into samples with the shapes of `ports`, in the order given. An argument
@@ -19,16 +23,17 @@ struct Samples {
 // With facts.separate_rows, the files may hold any number of rows.
 // Errors name the file and the cause; a wrong shape shows both shapes.
 Samples read_samples(const std::vector<std::string>& arguments, const std::vector<bytecode::InputPort>& ports,
-                     const ImageRecipe& image, const ModelFacts& facts = {});
+                     const ImageRecipe& image, const ModelFacts& facts = {}, const TableOptions& tables = {});
 
-// The same with a sample for each of the ports' `rows`, and none added. See io/rows.h.
+// The same with a sample for each of the program's separate rows, and none added. See io/rows.h.
 class ReadAhead;
-Samples read_inputs(const std::vector<std::string>& arguments, const std::vector<bytecode::InputPort>& ports,
-                    const ImageRecipe& image, std::size_t rows, const ReadAhead& ahead);
+Samples read_inputs(const std::vector<std::string>& arguments, const bytecode::Program& program,
+                    const ReadAhead& ahead, const TableOptions& tables = {});
 
-// Stacks the results on axis 0 and writes them atomically: float32 .npy, or .npz by name.
+// Writes the results atomically and privately: stacked on axis 0 as float32 .npy or as .npz by name, or as
+// .csv with a row for each of `origins`.
 void write_results(const std::string& path, const bytecode::Program& program,
-                   const std::vector<Sample>& results);
+                   const std::vector<Sample>& results, const std::vector<std::string>& origins);
 
 // Throws if write_results could not write `path` for this program, so that a run fails before it starts.
 void check_results_path(const std::string& path, const bytecode::Program& program);

@@ -46,24 +46,30 @@ std::vector<Tensor> unstack(const Tensor& array, const bytecode::InputPort& port
   return cut_into(array.data, port.shape);
 }
 
+bool table_fits(const Shape& table, const Shape& port) {
+  const std::size_t columns = table[1], cells = table[0] * columns, count = element_count(port);
+  bool fits = columns == count || (columns == 1 && cells == count);
+  for (std::size_t axis = 0; axis < port.size(); ++axis)
+    fits = fits || (columns > 1 && columns == stride_of(port, axis) && cells % count == 0);
+  return fits;
+}
+
 std::vector<Tensor> unstack_table(const Tensor& table, const bytecode::InputPort& port,
                                   const std::string& source) {
-  const std::size_t columns = table.shape[1], count = element_count(port.shape);
-  bool fits = columns == count || (columns == 1 && table.data.size() == count);
-  for (std::size_t axis = 0; axis < port.shape.size(); ++axis) {
-    fits = fits || (columns > 1 && columns == stride_of(port.shape, axis) && table.data.size() % count == 0);
-  }
-  require(fits, "{} is a table of {} numbers, but input '{}' has shape {} and needs {} in each row{}", source,
+  const std::size_t count = element_count(port.shape);
+  require(table_fits(table.shape, port.shape),
+          "{} is a table of {} numbers, but input '{}' has shape {} and needs {} in each row{}", source,
           to_string(table.shape), printable(port.name), to_string(port.shape), count,
-          columns == count + 1 ? "; remove its label or index column" : "");
+          table.shape[1] > count
+              ? "; remove its label or index columns, or name the model's with coprivc --columns"
+              : "");
   return cut_into(table.data, port.shape);
 }
 
 std::string port_names(const std::vector<bytecode::InputPort>& ports) {
-  std::string names;
-  for (const bytecode::InputPort& port : ports)
-    names += fmt::format("{}'{}'", names.empty() ? "" : ", ", printable(port.name));
-  return names;
+  std::vector<std::string> names(ports.size());
+  std::ranges::transform(ports, names.begin(), &bytecode::InputPort::name);
+  return quoted_list(names);
 }
 
 std::vector<std::vector<Tensor>> pair_up(std::vector<std::vector<Tensor>> columns,

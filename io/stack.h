@@ -9,6 +9,7 @@ namespace copriv::io {
 std::vector<Tensor> unstack(const Tensor& array, const bytecode::InputPort& port, const std::string& source);
 
 // The same for a table: each row is one input, or the rows of one input follow one another.
+bool table_fits(const Shape& table, const Shape& port);
 std::vector<Tensor> unstack_table(const Tensor& table, const bytecode::InputPort& port,
                                   const std::string& source);
 

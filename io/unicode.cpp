@@ -3,19 +3,23 @@
 #include <iconv.h>
 
 #include <algorithm>
+#include <clocale>
+#include <cstring>
+#include <cwctype>
 #include <optional>
 
 #include "base/error.h"
+#include "base/text.h"
 #include "io/elements.h"
 
 namespace copriv::io {
 namespace {
 
-std::optional<std::string> to_utf8(ByteView bytes, const char* encoding) {
-  std::string input(bytes.begin(), bytes.end()), output(3 * bytes.size(), '\0');
+std::optional<std::string> convert_text(ByteView bytes, const char* encoding, const char* target = "UTF-8") {
+  std::string input(bytes.begin(), bytes.end()), output(4 * bytes.size(), '\0');
   char *in = input.data(), *out = output.data();
   std::size_t in_left = input.size(), out_left = output.size();
-  iconv_t converter = iconv_open("UTF-8", encoding);
+  iconv_t converter = iconv_open(target, encoding);
   require(reinterpret_cast<std::intptr_t>(converter) != -1, "this system cannot read {} text", encoding);
   iconv(converter, &in, &in_left, &out, &out_left);
   iconv_close(converter);
@@ -33,7 +37,7 @@ const char* marked_encoding(ByteView file) {
   if (starts_with(file, "\xef\xbb\xbf")) return "UTF-8";
   // Without a mark, UTF-16 shows in the zero halves of digits and line ends.
   const auto zero = std::find(file.begin(), file.end(), 0);
-  if (zero == file.end()) return nullptr;
+  if (zero == file.end() || 64 * std::count(zero, file.end(), 0) < std::ssize(file)) return nullptr;
   return (zero - file.begin()) % 2 == 0 ? "UTF-16BE" : "UTF-16LE";
 }
 
@@ -41,18 +45,37 @@ const char* marked_encoding(ByteView file) {
 
 Text decode_text(ByteView file, const std::string& source) {
   const char* marked = marked_encoding(file);
-  std::optional<std::string> utf8 = to_utf8(file, marked != nullptr ? marked : "UTF-8");
+  std::optional<std::string> utf8 = convert_text(file, marked != nullptr ? marked : "UTF-8");
   const bool guessed = !utf8 && marked == nullptr;
   // glibc's table has five gaps, which other code pages use.
-  if (guessed) utf8 = to_utf8(file, "WINDOWS-1252");
-  if (guessed && !utf8) utf8 = to_utf8(file, "ISO-8859-1");
-  if (!utf8 || utf8->find('\0') != std::string::npos) fail("{} is not text; save it as UTF-8", source);
+  if (guessed) utf8 = convert_text(file, "WINDOWS-1252");
+  if (guessed && !utf8) utf8 = convert_text(file, "ISO-8859-1");
+  if (!utf8 || utf8->find('\0') != std::string::npos)
+    fail("{} is not text, or holds NUL characters; save it as UTF-8", source);
   replace_all(*utf8, "\xef\xbb\xbf", "");  // files joined with cat have marks in the middle
   replace_all(*utf8, "\r\r\n", "\n");
   replace_all(*utf8, "\r\n", "\n");
   replace_all(*utf8, "\r", "\n");
   if (utf8->ends_with('\x1a')) utf8->pop_back();  // DOS's end-of-file mark
   return {std::move(*utf8), guessed};
+}
+
+std::string fold_case(std::string_view text) {
+  std::string lower = lower_case(text);
+  if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; })) return lower;
+  std::optional<std::string> wide = convert_text(as_bytes(lower), "UTF-8", "WCHAR_T");
+  const locale_t unicode = wide ? newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr) : nullptr;
+  if (unicode == nullptr) return lower;
+  for (std::size_t at = 0; at < wide->size(); at += sizeof(wint_t)) {
+    wint_t letter = 0;
+    std::memcpy(&letter, &(*wide)[at], sizeof letter);
+    letter = towlower_l(towupper_l(letter, unicode), unicode);  // Greek has two small sigmas
+    std::memcpy(&(*wide)[at], &letter, sizeof letter);
+  }
+  freelocale(unicode);
+  lower = convert_text(as_bytes(*wide), "WCHAR_T").value_or(lower);
+  replace_all(lower, "\u00df", "ss");  // whose capital is SS
+  return lower;
 }
 
 std::string_view trim(std::string_view text) {

@@ -11,6 +11,9 @@ struct Text {
 };
 Text decode_text(ByteView file, const std::string& source);
 
+// UTF-8 text in a form that is the same for capitals and small letters.
+std::string fold_case(std::string_view text);
+
 // Without white space at either end, including no-break and zero-width spaces.
 std::string_view trim(std::string_view text);
 

@@ -1,21 +1,33 @@
 #pragma once
-// The part of the ZIP format that .npz files use.
+// ZIP archives in memory, through libzip.
+#include <memory>
+
 #include "base/bytes.h"
+
+struct zip;
 
 namespace copriv::io {
 
 struct ZipMember {
   std::string name;
-  ByteView stored;  // into the archive
-  bool deflated = false;
-  std::uint64_t size = 0, checksum = 0;
+  std::uint64_t index = 0, size = 0;
 };
 
-// Both take untrusted bytes. A member's size is checked against what its stored bytes can expand to.
-std::vector<ZipMember> list_zip(ByteView file, const std::string& source);
-Bytes extract(const ZipMember& member, const std::string& source);
+// Takes untrusted bytes, which must outlive it.
+class ZipReader {
+ public:
+  ZipReader(ByteView file, const std::string& source);
 
-// An uncompressed archive of (name, content) pairs, under 4 GiB.
+  std::vector<ZipMember> members() const;
+
+  // Memory grows with what the member really holds, whatever size it claims. Errors start with `source`.
+  Bytes extract(const ZipMember& member, const std::string& source) const;
+
+ private:
+  std::unique_ptr<::zip, void (*)(::zip*)> archive_;
+};
+
+// An uncompressed archive of one or more (name, content) pairs.
 Bytes encode_zip(const std::vector<std::pair<std::string, Bytes>>& members);
 
 }  // namespace copriv::io

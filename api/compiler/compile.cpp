@@ -2,9 +2,11 @@
 
 #include <copriv/compile.h>
 
+#include <algorithm>
 #include <filesystem>
 
 #include "api/compiler/client_facts.h"
+#include "api/tables.h"
 #include "base/error.h"
 #include "base/files.h"
 #include "base/text.h"
@@ -12,6 +14,7 @@
 #include "compiler/check.h"
 #include "compiler/pass_dumps.h"
 #include "frontend/import.h"
+#include "io/input_range.h"
 #include "service/messages.h"
 
 namespace copriv {
@@ -92,6 +95,36 @@ compiler::CompileOptions compiler_options(const CompileOptions& given) {
   return options;
 }
 
+// With `gives_names`, a table's header names the columns of a graph that has no names yet.
+io::Samples read_samples(const std::vector<std::string>& files, bool gives_names,
+                         const CompileOptions& options, ir::Graph& graph, std::vector<std::string>& notes) {
+  if (files.empty()) return {};
+  io::TableOptions tables = table_options(options.tables);
+  tables.gives_names = gives_names;
+  io::Samples read = io::read_samples(files, backend::input_ports(graph), image_recipe(options.pictures),
+                                      graph.facts, tables);
+  for (const std::string& note : read.notes) {
+    const std::string warning = fmt::format("Warning: {}.", note);
+    if (std::ranges::find(notes, warning) == notes.end()) notes.push_back(warning);
+  }
+  if (read.column_names != graph.facts.column_names) {
+    graph.facts.column_names = read.column_names;
+    notes.push_back(fmt::format(
+        "The header gives the model's columns, in this order. Their names are public in the program: {}.",
+        quoted_list(read.column_names)));
+  }
+  return read;
+}
+
+compiler::CheckResult check_samples(const compiler::Compilation& compilation,
+                                    const compiler::CompileOptions& settings, const io::Samples& samples) {
+  try {
+    return compiler::check(compilation, settings, samples);
+  } catch (const Error& refusal) {
+    throw Error(io::with_range_advice(refusal.what(), compilation.program().inputs, samples.samples));
+  }
+}
+
 }  // namespace
 
 CompileResult compile(const std::string& onnx_path, const std::string& cpv_path,
@@ -104,18 +137,17 @@ CompileResult compile(const std::string& onnx_path, const std::string& cpv_path,
   if (!options.tokenizer.empty()) graph.facts.tokenizer = read_tokenizer(options.tokenizer);
   check_column_names(options.columns, backend::input_ports(graph));
   graph.facts.column_names = options.columns;
-  const auto read_samples = [&](const std::vector<std::string>& files) {
-    return files.empty() ? io::Samples()
-                         : io::read_samples(files, backend::input_ports(graph), settings.image, graph.facts);
-  };
-  settings.calibration = read_samples(options.calibrate).samples;
-  const io::Samples to_check = read_samples(options.check);
+  graph.facts.sample_rate = options.sample_rate;
+  std::vector<std::string> notes;
+  settings.calibration = read_samples(options.calibrate, true, options, graph, notes).samples;
+  const io::Samples to_check = read_samples(options.check, false, options, graph, notes);
   if (!options.dump_passes.empty()) settings.after_pass = compiler::dump_passes_to(options.dump_passes);
 
   const compiler::Compilation compilation = compiler::compile(graph, settings);
   const backend::CostReport report = compiler::cost_report(
       compilation, graph, settings, std::filesystem::path(onnx_path).filename(), options.price_savings);
-  CompileResult result = {.notes = compilation.notes,
+  notes.insert(notes.end(), compilation.notes.begin(), compilation.notes.end());
+  CompileResult result = {.notes = std::move(notes),
                           .report_json = backend::report_json(report),
                           .summary = backend::summary(report),
                           .weights_path = bytecode::weights_path(cpv_path)};
@@ -124,7 +156,7 @@ CompileResult compile(const std::string& onnx_path, const std::string& cpv_path,
   compiler::save(compilation, cpv_path);
 
   if (options.check.empty()) return result;
-  const compiler::CheckResult checked = compiler::check(compilation, settings, to_check);
+  const compiler::CheckResult checked = check_samples(compilation, settings, to_check);
   result.check_table = checked.table;
   if (!checked.problem.empty()) throw CheckFailed(checked.problem, std::move(result));
   return result;

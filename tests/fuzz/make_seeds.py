@@ -63,9 +63,16 @@ def input_files():
     yield onnx.helper.make_tensor("x", onnx.TensorProto.FLOAT, x.shape, x.ravel()).SerializeToString()
     yield b'# note\n,a,"b ""c""",d,e\n0,1.5,-2e3,"1,234.5",4\n'
     yield "sep=;\r\n1,5;\u22122;1.234,5;1 000\r\n".encode("utf-16")
+    yield b'"a" "d" "e" "f"\n"1" TRUE 2 3 4\n"2" 5 6 7 8\n'
+    yield b"0,1,2,3\n1.5,2,3,4\n2.5,6,7,8\n"
+    yield (
+        b"RIFF\0\0\0\0WAVEfmt "
+        + struct.pack("<I2H2I2H4sI", 16, 1, 2, 8000, 32000, 4, 16, b"data", 8)
+        + bytes(8)
+    )
     exif = Image.Exif()
     exif[0x112] = 6
-    for kind in ("PNG", "JPEG"):
+    for kind in ("PNG", "JPEG", "WEBP"):
         yield saved(lambda file, kind=kind: Image.new("L", (2, 2)).save(file, kind, exif=exif))
 
 

@@ -2,6 +2,7 @@
 #include "bytecode/disassemble.h"
 #include "bytecode/verify.h"
 #include "io/recipe.h"
+#include "io/result_table.h"
 #include "io/samples.h"
 #include "tests/fuzz/fuzz.h"
 #include "vm/runtime/encoding.h"
@@ -38,7 +39,9 @@ void run_program(const bytecode::Program& program) {
     zeros.push_back({port.shape, std::vector<double>(element_count(port.shape))});
   }
   const vm::Batch outputs = vm::simulate(program, weights, vm::encode_inputs(program, {&zeros, 1}));
-  io::describe_results(program, vm::decode_outputs(program, outputs), {"zeros"});
+  const std::vector<io::Sample> results = vm::decode_outputs(program, outputs);
+  io::describe_results(program, results, {"zeros"});
+  if (!results.at(0).empty()) io::results_csv(program, results, {"zeros"});
 }
 
 }  // namespace

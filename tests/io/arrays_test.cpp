@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "io/npy.h"
 #include "io/tensor_proto.h"
 #include "io/zip.h"
@@ -54,23 +56,26 @@ TEST(Npy, ReadsWhatItWritesAndNoPrefixOfIt) {
 }
 
 TEST(Zip, ReadsWhatItWritesAndNoticesDamage) {
-  Bytes file = encode_zip({{"a", {1, 2, 3}}, {"b/c", {}}});
-  const std::vector<ZipMember> members = list_zip(file, "x");
-  ASSERT_EQ(members.size(), 2);
-  EXPECT_EQ(members[1].name, "b/c");
-  EXPECT_EQ(extract(members[0], "x"), (Bytes{1, 2, 3}));
-  file[members[0].stored.data() - file.data()] ^= 1;
-  EXPECT_TRUE(fails_with("checksum", [&] { extract(members[0], "x"); }));
-  for (std::size_t size = 0; size + 2 < file.size(); ++size) {
-    EXPECT_THROW(list_zip(ByteView(file).first(size), "x"), Error);
-  }
+  Bytes file = encode_zip({{"a", {7, 8, 9}}, {"b/c", {}}});
+  const auto first_of = [](ByteView bytes) {
+    const ZipReader archive(bytes, "x");
+    const std::vector<ZipMember> members = archive.members();
+    require(members.size() == 2 && members[1].name == "b/c", "the members differ");
+    return archive.extract(members[0], "x");
+  };
+  EXPECT_EQ(first_of(file), (Bytes{7, 8, 9}));
+  for (std::size_t size = 0; size < file.size(); ++size)
+    EXPECT_THROW(first_of(ByteView(file).first(size)), Error);
+  *std::ranges::find(file, 9) ^= 1;
+  EXPECT_TRUE(fails_with("checksum", [&] { first_of(file); }));
 }
 
-TEST(Zip, InflatesNoMoreThanTheStoredBytesCanHold) {
-  ZipMember member{"a", as_bytes("\x4b\x4c\x4a\x06\0"sv), true, 3, 0x352441c2};
-  EXPECT_EQ(extract(member, "x"), (Bytes{'a', 'b', 'c'}));
-  member.size = 1 << 30;
-  EXPECT_TRUE(fails_with("cut short", [&] { extract(member, "x"); }));
+TEST(Zip, BelievesNoSizeThatAMemberClaims) {
+  const Bytes file = encode_zip({{"a", Bytes(5000)}});
+  const ZipReader archive(file, "x");
+  for (const std::uint64_t size : {0U, 4999U, 1U << 31})
+    EXPECT_TRUE(fails_with("cut short", [&] { archive.extract({"a", 0, size}, "x"); }));
+  EXPECT_TRUE(fails_with("limit", [&] { archive.extract({"a", 0, UINT64_MAX}, "x"); }));
 }
 
 TEST(TensorProto, ReadsRawPackedAndRepeatedNumbers) {

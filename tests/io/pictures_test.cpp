@@ -1,6 +1,7 @@
-#include <stb_image_write.h>
+#include <png.h>
 #include <zlib.h>
 
+#include "io/orientation.h"
 #include "io/recipe.h"
 #include "io/resize.h"
 #include "io/samples.h"
@@ -9,14 +10,13 @@
 namespace copriv::io {
 namespace {
 
-void append_to_bytes(void* bytes, void* data, int size) {
-  auto* out = static_cast<Bytes*>(bytes);
-  out->insert(out->end(), static_cast<std::uint8_t*>(data), static_cast<std::uint8_t*>(data) + size);
-}
-
-Bytes png_of(int height, int width, int channels, const Bytes& pixels) {
-  Bytes file;
-  stbi_write_png_to_func(append_to_bytes, &file, width, height, channels, pixels.data(), 0);
+// Python's tests hold the other formats against Pillow.
+Bytes png_of(unsigned height, unsigned width, unsigned channels, const Bytes& pixels) {
+  png_image image{.version = PNG_IMAGE_VERSION, .width = width, .height = height, .format = channels - 1};
+  Bytes file(1000);
+  std::size_t size = file.size();
+  png_image_write_to_memory(&image, file.data(), &size, 0, pixels.data(), 0, nullptr);
+  file.resize(size);
   return file;
 }
 
@@ -45,21 +45,20 @@ TEST(Picture, TurnsEveryOrientationUpright) {
   }
 }
 
-TEST(Picture, ReadsAJpegsOrientationAndRefusesItCut) {
-  Bytes file, segment = {0xff, 0xe1, 0, 30, 'E', 'x', 'i', 'f', 0, 0};
-  stbi_write_jpg_to_func(append_to_bytes, &file, 16, 8, 1, Bytes(128, 200).data(), 95);
-  for (const std::uint8_t byte : exif_of(6)) segment.push_back(byte);
-  file.insert(file.begin() + 2, segment.begin(), segment.end());
-  const Picture picture = parse_picture(file, "x");
-  EXPECT_EQ(picture.height, 16);
-  EXPECT_NEAR(picture.samples[0], 200 * 257, 257);
-  file.resize(file.size() - 4);
-  EXPECT_TRUE(fails_with("cut short", [&] { parse_picture(file, "x"); }));
+TEST(Picture, TakesTheOrientationFromExifBeforeXmp) {
+  EXPECT_EQ(find_orientation({}, "<a tiff:Orientation=\"6\"/>"), 6);
+  EXPECT_EQ(find_orientation({}, "<tiff:Orientation>8</tiff:Orientation>"), 8);
+  EXPECT_EQ(find_orientation(exif_of(1), "tiff:Orientation='3'"), 1);
+  for (const char* damaged : {"tiff:Orientation", "tiff:Orientation=\"9\"", "tiff:Orientation=\"\"/>"})
+    EXPECT_EQ(find_orientation({}, damaged), 1);
 }
 
-TEST(Picture, RefusesADamagedPng) {
-  Bytes file = png_of(1, 1, 1, {7});
-  file[44] ^= 1;
+TEST(Picture, RefusesADamagedOrHugePng) {
+  Bytes file = png_of(2, 2, 1, {7, 7, 7, 7});
+  EXPECT_TRUE(fails_with("2x2 pixels, past the limit", [&] { parse_picture(file, "x", 3); }));
+  for (std::size_t size = 0; size < file.size() - 12; ++size)
+    EXPECT_THROW(parse_picture(ByteView(file).first(size), "x"), Error) << size;
+  file[file.size() - 13] ^= 1;
   EXPECT_TRUE(fails_with("checksum", [&] { parse_picture(file, "x"); }));
 }
 

@@ -53,7 +53,7 @@ TEST(ReadAhead, NeedsNoFileAfterwardsUnlessMemoryRanOut) {
   const ReadAhead all(arguments), first(arguments, 1);
   for (const char* name : {"a=b.npy", "c.npz"}) folder.write(name, {});
   const auto read = [&](const ReadAhead& ahead) {
-    return read_inputs(arguments, {{"x", {2}}}, {}, 1, ahead);
+    return read_inputs(arguments, {.inputs = {{"x", {2}}}}, ahead);
   };
   EXPECT_EQ(read(all).samples, std::vector<Sample>(2, {{{2}, {1, 2}}}));
   EXPECT_TRUE(fails_with("c.npz is empty", [&] { read(first); }));

@@ -1,6 +1,9 @@
 #include "io/samples.h"
 
+#include <cmath>
+
 #include "io/npy.h"
+#include "io/result_table.h"
 #include "io/stack.h"
 #include "io/zip.h"
 #include "tests/io/support.h"
@@ -65,11 +68,11 @@ TEST(Results, AreStackedAndNamed) {
   const ScratchFolder folder;
   bytecode::Program program{.inputs = {{"x", {1, 4}}}, .outputs = {{"y"}}};
   const Tensor y{{1, 2}, {1, 2}}, z{{3}, {1, 2, 3}};
-  write_results(folder.path("y.npy"), program, {{y}, {y}});
+  write_results(folder.path("y.npy"), program, {{y}, {y}}, {});
   EXPECT_EQ(parse_npy(read_file(folder.path("y.npy")), "y"), (Tensor{{2, 2}, {1, 2, 1, 2}}));
 
   program.outputs.push_back({"z"});
-  write_results(folder.path("y.npz"), program, {{y, z}, {y, z}});
+  write_results(folder.path("y.npz"), program, {{y, z}, {y, z}}, {});
   EXPECT_EQ(read_samples({folder.path("y.npz")}, {{"z", {2, 3}}}, {}).samples.size(), 1);
   EXPECT_TRUE(fails_with("name an .npz", [&] { check_results_path("y.npy", program); }));
   EXPECT_TRUE(fails_with("No such file", [&] { check_results_path(folder.path("no/y.npz"), program); }));
@@ -94,6 +97,23 @@ TEST(Results, PrintAClassByItsValueOrItsName) {
   EXPECT_EQ(printed({{{1}, {1}}}), "f: ash\n");
   EXPECT_EQ(printed({{{1}, {-1}}}), "f: birch\n");
   EXPECT_EQ(printed({{{1}, {2}}}), "f: label (1)\n  2\n");
+}
+
+TEST(Results, MakeATableWithALabelAndAColumnForEachClass) {
+  bytecode::Program program{.outputs = {{.name = "p", .finish = {Finish::Kind::kSoftmax, 2}}}};
+  const std::vector<Sample> scores = {{{{1, 2}, {0.1, 0.9}}}, {{{1, 2}, {NAN, NAN}}}};
+  EXPECT_EQ(results_csv(program, scores, {"a", "b"}), "input,label,p_0,p_1\na,1,0.1,0.9\nb,,NaN,NaN\n");
+  program.labels = {"-1", "=A1,\"x\""};
+  EXPECT_EQ(results_csv(program, {scores[0]}, {" @\u00e9\n"}),
+            "\ufeffinput,label,p_-1,\"p_=A1,\"\"x\"\"\"\n' @\u00e9\\x0a,\"'=A1,\"\"x\"\"\",0.1,0.9\n");
+
+  program = {.outputs = {{"class"}, {"p"}}, .facts = {.class_values = {7, 123456789}}};
+  const std::vector<Sample> chosen = {{{{1}, {123456789}}, {{1, 2}, {0.25, 0.75}}}};
+  EXPECT_EQ(results_csv(program, chosen, {"a"}), "input,class,p_7,p_123456789\na,123456789,0.25,0.75\n");
+  program.labels = {"ash", "birch"};
+  EXPECT_EQ(results_csv(program, chosen, {"a"}), "input,class,p_ash,p_birch\na,birch,0.25,0.75\n");
+  EXPECT_EQ(results_csv({.outputs = {{"y"}}}, {{{{1, 2}, {-3, 1e-7}}}}, {"a"}),
+            "input,y_0,y_1\na,-3,1e-07\n");
 }
 
 }  // namespace

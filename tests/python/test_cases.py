@@ -11,18 +11,9 @@ import pytest
 CASES = Path(os.environ.get("COPRIV_CASES", "/nonexistent"))
 pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="COPRIV_CASES names no folder of cases")
 NAMES = sorted(path.parent.name for path in CASES.glob("*/case.json")) or ["none"]
-UNREAD_FORMATS = {
-    "csv-booleans",
-    "csv-numbered-header",
-    "jpeg-422",
-    "jpeg-no-huffman-tables",
-    "jpeg-trailing-padding",
-    "npz-zip64",
-    "r-write-table",
-}
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in UNREAD_FORMATS])
+@pytest.mark.parametrize("name", NAMES)
 def test_a_case_holds(name):
     command = [sys.executable, CASES / "check.py", Path(shutil.which("coprivc")).parent, CASES / name]
     done = subprocess.run(command, capture_output=True, text=True, timeout=600)

@@ -5,12 +5,10 @@
 #include <CLI/Formatter.hpp>
 #include <csignal>
 #include <cstdio>
-#include <filesystem>
 #include <numeric>
 #include <system_error>
 
 #include "base/core_dumps.h"
-#include "base/files.h"
 
 namespace copriv::tools {
 namespace {
@@ -56,6 +54,8 @@ void reject_unknown_options(const CLI::App& app, int argc, char** argv) {
   }
 }
 
+}  // namespace
+
 void parse(CLI::App& app, int argc, char** argv) {
   reject_unknown_options(app, argc, argv);
   try {
@@ -66,8 +66,6 @@ void parse(CLI::App& app, int argc, char** argv) {
     throw UsageError(printable(error.what()));
   }
 }
-
-}  // namespace
 
 int run_command(CLI::App& app, int argc, char** argv, const std::function<void()>& body) {
   // A file past the size limit is then an error like a full disk, and is cleaned up like one.
@@ -99,12 +97,5 @@ void print_result(std::string_view text) {
     fail("cannot write the result: {}", std::generic_category().message(errno));
   }
 }
-
-void check_writable(const std::string& path) {
-  std::error_code ignored;
-  if (!std::filesystem::is_other(path, ignored)) const StagedFile trial(path, {});
-}
-
-void write_text(const std::string& path, std::string_view text) { write_atomically(path, as_bytes(text)); }
 
 }  // namespace copriv::tools

@@ -17,11 +17,10 @@ namespace copriv::tools {
 // suggestion. It first turns core dumps off, since both programs hold secrets.
 int run_command(CLI::App& app, int argc, char** argv, const std::function<void()>& body);
 
+// Parses as run_command does. Wrong arguments throw UsageError, and --help or --version CLI::Success.
+void parse(CLI::App& app, int argc, char** argv);
+
 // Writes to stdout, and throws if that fails.
 void print_result(std::string_view text);
-
-// Throws if write_text could not write `path`, so that a run fails before it starts.
-void check_writable(const std::string& path);
-void write_text(const std::string& path, std::string_view text);  // atomically
 
 }  // namespace copriv::tools

@@ -6,7 +6,9 @@
 #include "base/error.h"
 #include "base/tensor.h"
 #include "base/text.h"
+#include "tools/common/command_line.h"
 #include "tools/common/quantities.h"
+#include "tools/common/table_options.h"
 
 namespace copriv::tools {
 namespace {
@@ -170,12 +172,19 @@ void declare_pictures(CLI::App& app, CompileOptions& options) {
   app.add_option("--labels", options.labels, "Class names, one a line")->type_name("FILE");
 }
 
-void declare_tables_and_text(CLI::App& app, CompileOptions& options) {
+void declare_other_inputs(CLI::App& app, CompileOptions& options) {
   app.add_option("--columns", options.columns,
                  "The input's columns (default: the calibration table's header)")
       ->delimiter(',')
       ->type_name("NAME,...")
       ->allow_extra_args(false);
+  add_text(app, "--header", kHeaderWords, kHeaderHelp,
+           [&](const std::string& word) { options.tables.header = parse_header(word); });
+  add_text(app, "--decimal", kDecimalWords, kDecimalHelp,
+           [&](const std::string& word) { options.tables.decimal = parse_decimal(word); });
+  app.add_option("--sample-rate", options.sample_rate, "Clients refuse a WAV file with another rate")
+      ->type_name("HZ")
+      ->check(CLI::Range(1, 10'000'000).description(""));
   app.add_option("--tokenizer", options.tokenizer, "The tokenizer.json that turns text into the inputs")
       ->type_name("FILE");
 }
@@ -194,8 +203,23 @@ void declare_arguments(CLI::App& app, CompilerArguments& arguments) {
   declare_plan(app, arguments.options);
   app.option_defaults()->group("Pictures and classes (stored in the program, for the client)");
   declare_pictures(app, arguments.options);
-  app.option_defaults()->group("Tables and text (stored in the program, for the client)");
-  declare_tables_and_text(app, arguments.options);
+  app.option_defaults()->group("Tables, sound and text");
+  declare_other_inputs(app, arguments.options);
+}
+
+CompilerArguments parse_arguments(std::vector<std::string> words) {
+  CLI::App app("", "coprivc");
+  CompilerArguments arguments;
+  declare_arguments(app, arguments);
+  std::string name = app.get_name();
+  std::vector<char*> argv{name.data()};
+  for (std::string& word : words) argv.push_back(word.data());
+  try {
+    parse(app, static_cast<int>(argv.size()), argv.data());
+  } catch (const CLI::Success&) {
+    throw UsageError("--help and --version are for the command line");
+  }
+  return arguments;
 }
 
 }  // namespace copriv::tools

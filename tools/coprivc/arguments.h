@@ -16,4 +16,7 @@ struct CompilerArguments {
 // Declares coprivc's options, which parsing then stores in `arguments`.
 void declare_arguments(CLI::App& app, CompilerArguments& arguments);
 
+// For callers that have words but no command line. Throws UsageError.
+CompilerArguments parse_arguments(std::vector<std::string> words);
+
 }  // namespace copriv::tools

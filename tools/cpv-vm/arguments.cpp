@@ -12,6 +12,7 @@
 
 #include "tools/common/command_line.h"
 #include "tools/common/quantities.h"
+#include "tools/common/table_options.h"
 
 namespace copriv::tools {
 namespace {
@@ -171,9 +172,13 @@ class Parser {
   void add_files() {
     group_ = "Inputs and results";
     allow_many(text("-i,--input", "[NAME=]FILE...", kAsking | kSimulate,
-                    "Arrays, pictures, or folders of them",
+                    "Arrays, tables, pictures, sound, or folders of them",
                     [this](Text file) { arguments_.inputs.push_back(file); }));
-    path("-o,--output", "FILE", kAsking | kSimulate, "Write .npy or .npz instead of printing",
+    text("--header", kHeaderWords, kAsking | kSimulate, kHeaderHelp,
+         [this](Text word) { arguments_.tables.header = parse_header(word); });
+    text("--decimal", kDecimalWords, kAsking | kSimulate, kDecimalHelp,
+         [this](Text word) { arguments_.tables.decimal = parse_decimal(word); });
+    path("-o,--output", "FILE", kAsking | kSimulate, "Write .npy, .npz or .csv instead of printing",
          arguments_.output);
     path("--stats", "FILE.json", kAsking, "Write the measured bytes, rounds and times", arguments_.stats);
   }

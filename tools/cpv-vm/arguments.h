@@ -13,6 +13,7 @@ struct Arguments {
   Mode mode = Mode::kServer;
   std::string program;
   std::vector<std::string> inputs;
+  TableOptions tables;
   std::string output, stats;
   std::size_t prepare = 0;
   bool json_log = false;

@@ -1,3 +1,4 @@
+#include "base/files.h"
 #include "tools/common/command_line.h"
 #include "tools/cpv-vm/commands.h"
 #include "tools/cpv-vm/console.h"
@@ -6,14 +7,21 @@ namespace copriv::tools {
 namespace {
 
 // Whatever can be wrong with the user's files is found before any work is done.
-std::optional<InputFiles> read_inputs(const Arguments& arguments, const std::optional<Program>& program) {
-  if (arguments.inputs.empty()) return std::nullopt;
-  if (!program) return InputFiles(arguments.inputs);
-  if (!arguments.output.empty()) program->check_results_path(arguments.output);
-  return InputFiles(arguments.inputs, *program);
+InputFiles prepare_inputs(const Arguments& arguments, const Program& program) {
+  if (!arguments.output.empty()) program.check_results_path(arguments.output);
+  return {arguments.inputs, program, arguments.tables};
 }
 
-void deliver(const Arguments& arguments, const Results& results) {
+std::optional<InputFiles> read_inputs(const Arguments& arguments, const std::optional<Program>& program) {
+  if (arguments.inputs.empty()) return std::nullopt;
+  if (program) return prepare_inputs(arguments, *program);
+  if (!arguments.output.empty()) check_writable(arguments.output);
+  return InputFiles(arguments.inputs, arguments.tables);
+}
+
+void deliver(const Arguments& arguments, const Results& results, Console& console) {
+  for (const std::string& note : results.notes())
+    console.log({.level = LogEvent::Level::kWarning, .message = note});
   if (results.answered() == 0) return;
   if (arguments.output.empty()) {
     print_result(results.text());
@@ -52,10 +60,10 @@ void use_client(Client& client, const Arguments& arguments, std::optional<InputF
   if (inputs) {
     results = client.run_files(std::move(*inputs));
     console.end_progress();
-    deliver(arguments, *results);
+    deliver(arguments, *results, console);
     console.log(summary_of(client.totals()));
   }
-  if (!arguments.stats.empty()) write_text(arguments.stats, client.stats_json());
+  if (!arguments.stats.empty()) write_atomically(arguments.stats, as_bytes(client.stats_json()));
   if (results) require_all(arguments, *results);
 }
 
@@ -82,9 +90,9 @@ void run_client(Arguments arguments) {
 
 void run_simulator(const Arguments& arguments) {
   const Model model(arguments.program);
-  if (!arguments.output.empty()) model.check_results_path(arguments.output);
-  const Results results = model.simulate_files(InputFiles(arguments.inputs, model), arguments.client.threads);
-  deliver(arguments, results);
+  const Results results = model.simulate_files(prepare_inputs(arguments, model), arguments.client.threads);
+  Console console(arguments);
+  deliver(arguments, results, console);
   require_all(arguments, results);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 // The compiler. It is a library of its own, copriv::compiler, so that clients and servers load no protobuf.
+#include <copriv/tables.h>
+
 #include <cstddef>
 #include <functional>
 #include <map>
@@ -60,6 +62,8 @@ struct CompileOptions {
 
   std::string tokenizer;             // a tokenizer.json file, which travels in the program
   std::vector<std::string> columns;  // of a model's only input; by default a calibration table's header
+  TableOptions tables;               // for the samples
+  std::size_t sample_rate = 0;       // in hertz; a client then refuses a WAV file with another
 };
 
 struct CompileResult {

@@ -1,6 +1,8 @@
 #pragma once
 // CoPriv's public interface. Every failure throws std::runtime_error, with the message that the command line
 // would print. A call that takes a stop_token gives up and throws soon after a stop is requested.
+#include <copriv/tables.h>
+
 #include <cstddef>
 #include <map>
 #include <memory>
@@ -55,6 +57,8 @@ class Program {
   const std::string& tokenizer() const;
   // The columns of the only input, in the model's order. Without them, a table is taken by position.
   const std::vector<std::string>& column_names() const;
+  // A classifier's value for each class, in the order of its scores. None means 0, 1, 2 and so on.
+  const std::vector<double>& class_values() const;
 
   // The predicted cost of one inference on a new connection, with the keys of `cpv-vm --stats`.
   std::string cost_json() const;
@@ -82,8 +86,10 @@ class InputFiles {
  public:
   // Decodes them now, so that no server can time that. What needs the program is left to the run.
   explicit InputFiles(const std::vector<std::string>& paths);
+  InputFiles(const std::vector<std::string>& paths, const TableOptions& tables);
   // Also prepares them for `program`, and throws if one is out of its range.
   InputFiles(const std::vector<std::string>& paths, const Program& program);
+  InputFiles(const std::vector<std::string>& paths, const Program& program, const TableOptions& tables);
   InputFiles(InputFiles&&) noexcept;
   InputFiles& operator=(InputFiles&&) noexcept;
   ~InputFiles();
@@ -101,6 +107,9 @@ class Results {
   Arrays arrays() const;
   std::string text() const;                  // as cpv-vm prints it
   void save(const std::string& path) const;  // as `cpv-vm --output` writes it
+
+  // What was assumed about the files, such as that columns go by position. cpv-vm prints these as warnings.
+  const std::vector<std::string>& notes() const;
 
   std::size_t answered() const;
   void require_all() const;  // throws Unanswered
