@@ -27,11 +27,12 @@ USES: dict[str, list[str]] = {
     "compiler": ["frontend", "numbers", "service"],
     "api": ["compiler"],
     "tools": ["api"],
-    "python": ["api"],
+    "python": ["tools"],
     "bench": ["api", "tests"],
     "tests": ["tools"],
 }
 # These reach the library through its public headers, and share only base's helpers with it.
+# Python also uses the tools' parser, so that it takes the same options.
 FRONT_DOORS = ("tools", "python")
 INCLUDE = re.compile(r'^\s*#\s*include\s*([<"])([^>"]+)', re.MULTILINE)
 
@@ -58,7 +59,11 @@ def violations(path: str, text: str) -> Iterator[str]:
             yield f"a public header may not include {header}"
         elif ".." in header or (target is None and bracket == '"'):
             yield f"name {header} from the project's root"
-        elif part in FRONT_DOORS and target not in (None, part, "base") and not header.startswith("copriv/"):
+        elif (
+            part in FRONT_DOORS
+            and target not in (None, *FRONT_DOORS, "base")
+            and not header.startswith("copriv/")
+        ):
             yield f"{part} must use the public headers, not {header}"
         elif target and target not in reachable(part):
             yield f"{part} may not include {header}"

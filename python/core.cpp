@@ -8,7 +8,7 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include <future>
+#include "python/interruptibly.h"
 
 namespace nb = nanobind;
 
@@ -16,24 +16,6 @@ namespace copriv {
 namespace {
 
 using NumpyInputs = std::map<std::string, nb::ndarray<const double, nb::c_contig, nb::device::cpu>>;
-
-// Runs call(stop_token) on another thread without the GIL, while this one answers signals such as Ctrl-C.
-template <class Call>
-auto interruptibly(const Call& call) {
-  std::stop_source stop;
-  auto result = std::async(std::launch::async, call, stop.get_token());
-  const auto is_done = [&] {
-    const nb::gil_scoped_release released;
-    return result.wait_for(std::chrono::milliseconds(20)) == std::future_status::ready;
-  };
-  while (!is_done()) {
-    if (PyErr_CheckSignals() == 0) continue;
-    stop.request_stop();
-    while (!is_done()) continue;
-    throw nb::python_error();
-  }
-  return result.get();
-}
 
 Arrays from_numpy(const NumpyInputs& inputs) {
   Arrays arrays;
@@ -62,6 +44,12 @@ void bind_programs(nb::module_& module) {
       .def("inputs", &Program::inputs)
       .def("outputs", &Program::outputs)
       .def("labels", &Program::labels)
+      .def("class_values", &Program::class_values)
+      .def("column_names", &Program::column_names)
+      .def("tokenizer",
+           [](const Program& program) {
+             return nb::bytes(program.tokenizer().data(), program.tokenizer().size());
+           })
       .def("digest", &Program::digest)
       .def("cost_json", &Program::cost_json, without_gil)
       .def("read_inputs", [](const Program& program, const std::vector<std::string>& paths) {

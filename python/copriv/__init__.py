@@ -3,12 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._errors import Error, Unanswered
+from ._errors import CheckFailed, Error, Unanswered
 
 if TYPE_CHECKING:
     from ._client import Client
     from ._compile import compile
     from ._core import disable_core_dumps
+    from ._hub.api import compile_pretrained
     from ._program import Model, Port, Program
     from ._server import Server
 else:
@@ -16,6 +17,7 @@ else:
     _HOMES = {
         "Client": "_client",
         "compile": "_compile",
+        "compile_pretrained": "_hub.api",
         "disable_core_dumps": "_core",
         "Model": "_program",
         "Port": "_program",
@@ -43,6 +45,7 @@ def _load(module: str) -> object:
 
 __version__: str
 __all__ = [
+    "CheckFailed",
     "Client",
     "Error",
     "Model",
@@ -51,5 +54,6 @@ __all__ = [
     "Server",
     "Unanswered",
     "compile",
+    "compile_pretrained",
     "disable_core_dumps",
 ]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,14 @@ from ._errors import Error
 
 StrPath = str | os.PathLike[str]
 Inputs = ArrayLike | Mapping[str, ArrayLike]
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """A package that only some uses need."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        raise Error(f"{error}; install it with: pip install 'copriv[{extra}]'") from error
 
 
 def as_numbers(value: Any, name: str) -> NDArray[Any]:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any, overload
 
 from . import _core
-from ._arguments import Inputs, StrPath, count_or_zero, path_list, path_or_empty
+from ._arguments import StrPath, count_or_zero, path_list, path_or_empty
 from ._errors import Error
-from ._program import Outputs, Port, Program, outputs_of
+from ._program import Outputs, Port, Program, Query, outputs_of
+from ._text import TooLong, as_texts, check_too_long
 
 
 class Client:
@@ -36,7 +37,10 @@ class Client:
         retries: int = 0,
         threads: int | None = None,
         batch: int | None = None,
+        too_long: TooLong = "cut",
     ) -> None:
+        check_too_long(too_long)
+        self._too_long = too_long
         if retries < 0:
             raise Error("retries cannot be negative")
         options = _core.ClientOptions()
@@ -59,17 +63,30 @@ class Client:
         return self.program.get_outputs()
 
     @overload
-    def run(self, inputs: Inputs, /) -> Outputs: ...
+    def run(self, inputs: Query, /) -> Outputs: ...
     @overload
-    def run(self, output_names: Sequence[str] | None, input_feed: Inputs) -> Outputs: ...
-    def run(self, output_names: Any, input_feed: Inputs | None = None) -> Outputs:
+    def run(self, output_names: Sequence[str] | None, input_feed: Query) -> Outputs: ...
+    def run(self, output_names: Any, input_feed: Query | None = None) -> Outputs:
         """Run the model privately: run(x), run({"name": x}), or onnxruntime's run(None, {"name": x}).
 
+        x may also be a text or a list of texts, a DataFrame, or the Path of a file or folder.
         If some inputs overflow or are out of range, it raises Unanswered, which holds the others' results.
         """
         wanted, inputs = (None, output_names) if input_feed is None else (output_names, input_feed)
         names = self.program._output_names(wanted)
+        if self.program.takes_text and (texts := as_texts(inputs)):
+            encoder = self.program._encoder
+            with encoder.time_slot(len(texts)):
+                inputs = encoder.encode(texts, self._too_long)
         return outputs_of(lambda: self._open().run(self.program._feed(inputs)), names)
+
+    @overload
+    def classify(self, inputs: str) -> str: ...  # type: ignore[overload-overlap]
+    @overload
+    def classify(self, inputs: Query) -> list[str]: ...
+    def classify(self, inputs: Query) -> str | list[str]:
+        """Run the model privately, and name the best class: one label for one text, and else a list."""
+        return self.program._classify(self.run, inputs)
 
     def prepare(self, count: int) -> int:
         """Store pre-processing for `count` more inferences on both sides. Returns how many are in store."""

@@ -8,6 +8,16 @@ class Error(RuntimeError):
     __module__ = "copriv"
 
 
+class CheckFailed(Error):
+    """The samples of compile()'s `check` show a problem. `table` compares float and fixed point on them."""
+
+    __module__ = "copriv"
+
+    def __init__(self, message: str, table: str = "") -> None:
+        super().__init__(message)
+        self.table = table
+
+
 class Unanswered(Error):
     """Some inputs have no result: those at the indices in `overflowed` and `out_of_range`.
 

@@ -1,19 +1,30 @@
-"""Finds the package's programs, and explains a system library that they or the module cannot load."""
+"""Finds the package's programs and modules, and explains a system library that they cannot load."""
 
+import ctypes
 import os
 import re
 import signal
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 
 from ._errors import Error
 
 # Debian names other packages after the library: libfmt.so.9 is in libfmt9.
-_IRREGULAR_PACKAGES = {"libcrypto": "libssl{}", "libonnx_proto": "libonnx{}", "libz": "zlib{}g"}
+_IRREGULAR_PACKAGES = {
+    "libbz2": "libbz2-{}",
+    "libcrypto": "libssl{}",
+    "libjpeg": "libjpeg{}-turbo",
+    "libonnx_proto": "libonnx{}",
+    "libpng16": "libpng16-{}",
+    "libz": "zlib{}g",
+}
+# One symbol that every protobuf has, and one of every ONNX.
+_PROTOBUF_SYMBOLS = ("_ZN6google8protobuf8internal26fixed_address_empty_stringE", "_ZTVN4onnx10ModelProtoE")
 
 
 def _advice(loader_output: str) -> str | None:
@@ -40,6 +51,18 @@ def explaining_missing_libraries() -> Iterator[None]:
         if advice := _advice(str(error)):
             raise ImportError(advice) from error
         raise
+
+
+def isolate_compiler() -> None:
+    """Call before importing _compiler, so that it binds to its own protobuf and ONNX.
+
+    Python keeps each module's libraries apart, but a framework may have opened another protobuf to all.
+    Deep binding is only for that case, since it also bypasses a preloaded malloc.
+    """
+    process, module = ctypes.CDLL(None), find_spec(f"{__package__}._compiler")
+    if module and any(hasattr(process, symbol) for symbol in _PROTOBUF_SYMBOLS):
+        with suppress(OSError):  # the import fails too, and explains it
+            ctypes.CDLL(module.origin, os.RTLD_NOW | os.RTLD_DEEPBIND)
 
 
 def program_path(name: str) -> Path:

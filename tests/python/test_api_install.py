@@ -61,9 +61,9 @@ def test_a_missing_library_is_named_with_its_package(tmp_path, code):
     (tmp_path / "copriv/bin").mkdir()
     shutil.copy(PACKAGE / "bin/cpv-vm", tmp_path / "copriv/bin")
     for binary in (tmp_path / "copriv/bin/cpv-vm", *tmp_path.glob("copriv/_core*.so")):
-        binary.write_bytes(binary.read_bytes().replace(b"libstb.so.0\0", b"libstb.so.7\0"))
+        binary.write_bytes(binary.read_bytes().replace(b"libzip.so.4\0", b"libzip.so.7\0"))
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1
     assert done.stderr.endswith(
-        "cannot load libstb.so.7; on Debian or Ubuntu, run: sudo apt-get install libstb7\n"
+        "cannot load libzip.so.7; on Debian or Ubuntu, run: sudo apt-get install libzip7\n"
     )
