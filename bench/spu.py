@@ -93,11 +93,12 @@ def free_ports() -> list[str]:
         return [str(first.getsockname()[1]), str(second.getsockname()[1])]
 
 
-def run_spu(bench: Bench, python: Path, name: str) -> Result:
+def run_spu(bench: Bench, python: Path, name: str, layer_weights: Path | None = None) -> Result:
+    """With `layer_weights`, the workload is an encoder layer, which SPU gets as JAX code."""
     workload, folder = bench.workload(name), Path(tempfile.mkdtemp(dir=bench.work))
     # -I keeps this folder off the path, where this file would hide the package of the same name.
     party: Command = [python, "-I", Path(__file__).with_name("spu_party.py")]
-    bench.call("SPU compiler", [*party, "prepare", folder, workload.model, workload.input])
+    bench.call("SPU compiler", [*party, "prepare", folder, layer_weights or workload.model, workload.input])
     ports = free_ports()
     with ExitStack() as stack:
         parties = [

@@ -1,14 +1,17 @@
 """SecretFlow SPU's side of bench/spu.py. It runs in SPU's own environment, under `python -I`.
 
     spu_party.py prepare FOLDER MODEL.onnx INPUT.npy    compile, and hand each party its own values
+    spu_party.py prepare FOLDER LAYER.npz INPUT.npy     the same for a BERT encoder layer with these weights
     spu_party.py run FOLDER RANK PORT0 PORT1            one party of one inference, over loopback
     spu_party.py reveal FOLDER                          join the output's shares into FOLDER/output.npy
 
 SPU gets its best case: batch norms folded, pooling before ReLU, weights and input private to their
-owners instead of shared, and its cheaper approximate multiplication.
+owners instead of shared, and its cheaper approximate multiplication. In an encoder layer it also gets one
+product for queries, keys and values, one reciprocal a row, and a short polynomial for GELU.
 """
 
 import importlib
+import math
 import pickle
 import sys
 import time
@@ -23,6 +26,7 @@ libspu = importlib.import_module("spu.libspu")
 
 SERVER, CLIENT = 0, 1
 PATIENCE_MS = 600_000
+HEAD_WIDTH = 64
 
 
 def configuration() -> Any:
@@ -82,16 +86,62 @@ def evaluate(node: Any, x: Any, *rest: Any) -> Any:
     sys.exit(f"this benchmark cannot give SPU the operator {node.op_type} (node {node.name})")
 
 
+def polynomial_gelu(x: Any) -> Any:
+    """ReLU plus a quartic in |x| up to 3, which is within 0.007 of GELU and far cheaper in SPU than tanh."""
+    jnp = importlib.import_module("jax.numpy")
+    points = np.linspace(0, 3, 300)
+    rest = [point * (math.erf(point / math.sqrt(2)) - 1) / 2 for point in points]
+    c = np.polyfit(points, rest, 4)[::-1].tolist()
+    relu = jnp.where(x > 0, x, 0)
+    size = relu + relu - x
+    square = size * size
+    quartic = c[0] + c[1] * size + square * (c[2] + c[3] * size + c[4] * square)
+    return relu + jnp.where(size < 3, quartic, 0)
+
+
+def encoder_layer(known: dict[str, Any]) -> Any:
+    jax, jnp = importlib.import_module("jax"), importlib.import_module("jax.numpy")
+
+    def linear(x: Any, name: str) -> Any:
+        return x @ known[f"{name}.weight"].T + known[f"{name}.bias"]
+
+    def normalized(x: Any, name: str) -> Any:
+        x = x - x.mean(-1, keepdims=True)
+        scale = jax.lax.rsqrt((x * x).mean(-1, keepdims=True))
+        return x * scale * known[f"{name}.weight"] + known[f"{name}.bias"]
+
+    x = known["input"][0]
+    query, key, value = linear(x, "qkv").reshape(len(x), 3, -1, HEAD_WIDTH).transpose(1, 2, 0, 3)
+    scores = query @ key.transpose(0, 2, 1)  # the queries' weights hold the scale
+    shares = jnp.exp(scores - scores.max(-1, keepdims=True))
+    mixed = (shares @ value) * (1 / shares.sum(-1, keepdims=True))
+    x = x + linear(mixed.transpose(1, 0, 2).reshape(x.shape), "attention.output.dense")
+    x = normalized(x, "attention.output.LayerNorm")
+    x = x + linear(polynomial_gelu(linear(x, "intermediate.dense")), "output.dense")
+    return normalized(x, "output.LayerNorm")[None]
+
+
+def load_layer(path: Path) -> dict[str, Any]:
+    weights = dict(np.load(path))
+    for part in ("weight", "bias"):
+        query, key, value = (
+            weights.pop(f"attention.self.{name}.{part}") for name in ("query", "key", "value")
+        )
+        weights[f"qkv.{part}"] = np.concatenate([query / math.sqrt(HEAD_WIDTH), key, value])
+    return weights
+
+
 def prepare(folder: Path, model: Path, sample: Path) -> None:
     frontend = importlib.import_module("spu.utils.frontend")
-    nodes, weights = load(model)
+    is_layer = model.suffix == ".npz"
+    nodes, weights = ([], load_layer(model)) if is_layer else load(model)
     values = {"input": np.load(sample), **weights}
 
     def network(*arguments: Any) -> Any:
         known = dict(zip(values, arguments, strict=True))
         for node in nodes:
             known[node.output[0]] = evaluate(node, *(known[name] for name in node.input))
-        return known["output"]
+        return encoder_layer(known) if is_layer else known["output"]
 
     secret = libspu.Visibility.VIS_SECRET
     executable, _ = frontend.compile(
