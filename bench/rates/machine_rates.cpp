@@ -79,7 +79,7 @@ double loopback_rate() {
 
 // OTs a second through Ferret's matrix, and through nothing but its fetches from a table of that size.
 std::pair<double, double> matrix_rates() {
-  const vm::FerretParameters set = vm::ferret_parameters(OtSource::kSilent11);
+  const vm::FerretParameters set = vm::ferret_parameters(OtSource::kSilent10);
   vm::OtStock secret(vm::kFerretLanes * set.secret_size(), false),
       out(vm::kFerretLanes * set.leaves(), false);
   std::fill_n(secret.keys(), vm::kFerretLanes * set.secret_size(), vm::Block{1, 2});
@@ -105,16 +105,15 @@ std::pair<double, double> matrix_rates() {
 // Modular products a second: in a transform, in the sums of a layer, and one by one in the nearest cache.
 std::array<double, 3> lattice_rates() {
   using namespace vm::lattice;
-  constexpr std::size_t kDegree = 4096, kLevels = 12, kReplies = 8, kLines = 32, kShort = 512;
-  const Field field(kParameters[0].primes[0], kDegree), short_field(field.prime(), kShort);
-  Polynomials x(3, kDegree), factors(kLines * kReplies * kMostTerms, 8), requests(kLines * kMostTerms, 16),
-      sums(kLines * kReplies, 16);
-  const std::vector<TermRange> ranges(kReplies, {0, kMostTerms});
+  constexpr std::size_t kDegree = 4096, kLevels = 12, kTerms = most_terms(true), kShort = 512;
+  const Field field(kParameters[1].primes[0], kDegree), short_field(field.prime(), kShort);
+  Polynomials x(3, kDegree), weights(kTerms, kRepliesAtOnce), requests(kShort * kTerms, 2),
+      sums(2 * kShort, kRepliesAtOnce);
   return {best_rate(kDegree * kLevels / 2.0, [&] { field.forward(x[0]); }),
-          best_rate(kLines * kReplies * kMostTerms * 16,
+          best_rate(kShort * kRepliesAtOnce * kTerms * 2,
                     [&] {
-                      field.add_products(
-                          {factors[0], requests[0], sums[0], kLines, kReplies, kMostTerms, ranges.data()});
+                      field.add_products({nullptr, 0, kShort, kTerms, 1, weights[0], requests[0], kTerms,
+                                          sums[0], false, x[2]});
                     }),
           best_rate(64 * kShort, [&] {
             for (int i = 0; i < 64; ++i) short_field.multiply_add(x[0], x[1], x[2]);
@@ -136,7 +135,7 @@ std::string kernel_rates(double aes_blocks) {
       row("silent OT's trees", "OTs",
           best_rate(1024, [&] { aes->split(blocks.data(), 1024, blocks.data()); }), "1 AES block",
           aes_blocks),
-      row("silent OT's matrix", "OTs", matrix, "5 fetches", fetches),
+      row("silent OT's matrix", "OTs", matrix, "2.5 fetches", fetches),
       row("hashing", "pads", best_rate(1024, [&] { aes->hash(blocks.data(), {}, 1024, 0, &blocks[1024]); }),
           "2 AES blocks", aes_blocks / 2),
       row("transform", "butterflies", transform, "1 multiply-add", products),

@@ -138,7 +138,8 @@ TEST(Kernels, BaseOtAndExtension) {
 TEST(Kernels, SilentOt) { silent_ots().check(); }
 
 TEST(Kernels, LatticeProductsOfEverySet) {
-  vm::LatticeLayer layers[] = {{kOneToFive, 8, 16}, {kOneToFive, 16, 48}, {kOneToFive, 32, 56}};
+  vm::LatticeLayer layers[] = {
+      {kOneToFive, 8, 16}, {kOneToFive, 12, 32}, {kOneToFive, 16, 48}, {kOneToFive, 32, 56}};
   static_assert(std::size(layers) == vm::lattice::kParameters.size());
   for (std::size_t set = 0; set < std::size(layers); ++set) {
     EXPECT_EQ(vm::lattice::require_plan(layers[set]).set, set);
@@ -146,6 +147,11 @@ TEST(Kernels, LatticeProductsOfEverySet) {
     layers[set].defines_r = true;
     lattice_share(layers[set]);
   }
+}
+
+TEST(Kernels, MergedLatticeReplies) {
+  lattice_share({kOneToFive, 8, 16, 0, false, 1});
+  lattice_share({kOneToFive, 16, 48, 0, false, 1});
 }
 
 // Comparison, selection, truncation, and products by OT with either chooser and of two secrets.

@@ -98,8 +98,8 @@ INSTANTIATE_TEST_SUITE_P(Versions, ReleasedFiles,
                          ::testing::Values(ReleasedSample{"v1/ot", true},
                                            ReleasedSample{"v1/silent", false, {}, OtSource::kSilent11},
                                            ReleasedSample{"v1/lattice-narrow", false, 0},
-                                           ReleasedSample{"v1/lattice", true, 1},
-                                           ReleasedSample{"v1/lattice-wide", false, 2}));
+                                           ReleasedSample{"v1/lattice", true, 2},
+                                           ReleasedSample{"v1/lattice-wide", false, 3}));
 
 }  // namespace
 }  // namespace copriv::vm

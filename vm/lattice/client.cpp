@@ -1,6 +1,6 @@
 #include "base/error.h"
+#include "vm/lattice/merge_key.h"
 #include "vm/lattice/request_lot.h"
-#include "vm/lattice/secret_key.h"
 
 namespace copriv::vm {
 using namespace lattice;
@@ -9,20 +9,56 @@ struct LatticeClient::State {
   struct Key {
     SecretKey secret;
     Block mask_seed;
-    std::uint64_t next_mask = 1;  // the public key took stream 0
+    std::uint64_t next_mask = 1;      // the keys took stream 0
+    std::optional<SecretKey> merged;  // what merged replies are under
   };
 
   Channel& channel;
   Random& random;
   Workers& workers;
+  Plans plans;
   std::array<std::unique_ptr<Key>, kParameters.size()> keys;
 
   // Ciphertexts that travel together: few, so that the other party works on one lot while this one does the
   // next.
   std::size_t lot() const { return 2 * workers.size(); }
 
-  void send_requests(const Plan& plan, Key& key, RequestLots& lots, Words& r, std::size_t first_row,
-                     std::size_t rows) {
+  void send_keys(std::size_t set) {
+    const Parameters& parameters = kParameters[set];
+    const Block mask_seed = random.public_block();
+    Sampler masks(mask_seed, 0), secrets = SecretSamplers(random)[0];
+    Key& key = *(keys[set] = std::make_unique<Key>(Key{{parameters, secrets}, mask_seed}));
+    Bytes published(public_key_bytes(parameters));
+    key.secret.publish(masks, secrets, published);
+    channel.send_items(std::span(&mask_seed, 1));
+    channel.send(published);
+    for (int variant = 1; variant < kLatticeVariants; ++variant) {
+      if (!plans.variants(set).test(variant)) continue;
+      if (!key.merged) key.merged.emplace(merge_parameters(parameters).parameters, secrets);
+      const std::size_t merged = std::size_t{1} << variant;
+      published = Bytes(merge_key_bytes(parameters, merged));
+      publish_merge_key(key.secret, *key.merged, merged, masks, secrets, published);
+      channel.send(published);
+    }
+  }
+
+  // `defined` is r itself if the layer defines it.
+  Words share(const LatticeLayer& layer, const Words& r, Word* defined) {
+    const Plan plan = plans.of(layer);
+    require(r.size() == element_count(layer.conv.input_shape()), "the lattice product {} got {} inputs",
+            to_string(layer.conv), r.size());
+    RequestLots lots(plan);
+    Words shares(element_count(layer.conv.output_shape()));
+    for (std::size_t row = 0; row < plan.packing.rows(); row += plan.rows_per_round()) {
+      const std::size_t rows = std::min(plan.rows_per_round(), plan.packing.rows() - row);
+      send_requests(plan, *keys[plan.set], lots, r, defined, row, rows);
+      receive_replies(plan, *keys[plan.set], row, rows, shares);
+    }
+    return shares;
+  }
+
+  void send_requests(const Plan& plan, Key& key, RequestLots& lots, const Words& r, Word* defined,
+                     std::size_t first_row, std::size_t rows) {
     const std::size_t requests = plan.packing.requests();
     const int ring = plan.reply.ring;
     const SecretSamplers errors(random), roundings(random);
@@ -36,7 +72,7 @@ struct LatticeClient::State {
           Sampler masks(key.mask_seed, key.next_mask + i), secrets = errors[first + i];
           blanks[i] = key.secret.blank(masks, secrets);
           for (const auto& [coefficient, element] : layout.defining[i])
-            r[element] ^=
+            defined[element] ^=
                 (r[element] ^ key.secret.defined_message(blanks[i], coefficient, ring)) & low_mask(ring);
         }
       });
@@ -59,17 +95,21 @@ struct LatticeClient::State {
 
   void receive_replies(const Plan& plan, const Key& key, std::size_t first_row, std::size_t rows,
                        Words& shares) {
-    const std::size_t total = rows * plan.packing.replies(), size = plan.reply_size();
+    const std::size_t total = plan.replies_sent(rows), size = plan.reply_size(), merged = plan.packing.merged;
+    const SecretKey& secret = merged > 1 && key.merged ? *key.merged : key.secret;
     for (std::size_t first = 0; first < total; first += lot()) {
       const std::size_t count = std::min(lot(), total - first);
       Bytes bytes(count * size);
       channel.receive(bytes);
       workers.for_ranges(count, [&](std::size_t begin, std::size_t end) {
+        std::vector<Pick> picks;
         for (std::size_t i = begin; i < end; ++i) {
-          const std::size_t index = first + i;
-          const std::vector<Pick> picks = plan.packing.picks(first_row + index % rows, index / rows);
+          picks.clear();
+          const std::size_t last = std::min((first + i + 1) * merged, rows * plan.packing.replies());
+          for (std::size_t product = (first + i) * merged; product < last; ++product)
+            plan.packing.add_picks(first_row + product % rows, product / rows, product % merged, picks);
           const SecretVector<Wide> values =
-              key.secret.decrypt(ByteView(bytes).subspan(i * size, size), plan.reply, picks);
+              secret.decrypt(ByteView(bytes).subspan(i * size, size), plan.reply, picks);
           for (std::size_t j = 0; j < picks.size(); ++j) {
             shares[picks[j].element] =
                 static_cast<Word>(values[j] >> plan.reply.guard_bits) & low_mask(plan.reply.ring);
@@ -82,44 +122,20 @@ struct LatticeClient::State {
 
 LatticeClient::LatticeClient(Channel& channel, Random& random, Workers& workers,
                              std::span<const LatticeLayer> layers)
-    : state_(new State{channel, random, workers}) {
-  const auto used = sets_in_use(layers);
-  for (std::size_t set = 0; set < used.size(); ++set) {
-    if (!used[set]) continue;
-    const Block mask_seed = random.public_block();
-    Sampler masks(mask_seed, 0), secrets = SecretSamplers(random)[0];
-    state_->keys[set] = std::make_unique<State::Key>(State::Key{{kParameters[set], secrets}, mask_seed});
-    Bytes published(public_key_bytes(kParameters[set]));
-    state_->keys[set]->secret.publish(masks, secrets, published);
-    channel.send_items(std::span(&mask_seed, 1));
-    channel.send(published);
+    : state_(new State{channel, random, workers, Plans(layers)}) {
+  for (std::size_t set = 0; set < kParameters.size(); ++set) {
+    if (state_->plans.variants(set).any()) state_->send_keys(set);
   }
 }
 
 LatticeClient::~LatticeClient() = default;
 
+Words LatticeClient::share(const LatticeLayer& layer, Words& r) { return state_->share(layer, r, r.data()); }
+
 Words LatticeClient::share(const LatticeLayer& layer, const Words& r) {
   require(!layer.defines_r, "the lattice product {} must be free to change its operand",
           to_string(layer.conv));
-  Words copy = r;
-  return share(layer, copy);
-}
-
-Words LatticeClient::share(const LatticeLayer& layer, Words& r) {
-  const Plan plan = require_plan(layer);
-  State::Key* key = state_->keys[plan.set].get();
-  require(key != nullptr, "the lattice product {} was not part of the set-up", to_string(layer.conv));
-  require(r.size() == element_count(layer.conv.input_shape()), "the lattice product {} got {} inputs",
-          to_string(layer.conv), r.size());
-
-  RequestLots lots(plan);
-  Words shares(element_count(layer.conv.output_shape()));
-  for (std::size_t row = 0; row < plan.packing.rows(); row += plan.rows_per_round()) {
-    const std::size_t rows = std::min(plan.rows_per_round(), plan.packing.rows() - row);
-    state_->send_requests(plan, *key, lots, r, row, rows);
-    state_->receive_replies(plan, *key, row, rows, shares);
-  }
-  return shares;
+  return state_->share(layer, r, nullptr);
 }
 
 }  // namespace copriv::vm

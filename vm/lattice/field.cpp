@@ -6,7 +6,7 @@ Field::Field(Word prime, std::size_t degree, const Kernels& kernels)
     : prime_(prime),
       degree_(degree),
       kernels_(kernels),
-      modulus_{to_double(prime), 1 / to_double(prime)},
+      modulus_{to_double(prime), 1 / to_double(prime), prime <= (Word{1} << 48) / degree},
       roots_(2, degree) {
   Word root = 1;
   for (Word base = 2; power(root, degree) != prime - 1; ++base)

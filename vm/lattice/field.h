@@ -1,6 +1,7 @@
 #pragma once
 #include "base/tensor.h"
 #include "base/wipe.h"
+#include "vm/crypto/secret_pages.h"
 #include "vm/lattice/kernels.h"
 
 namespace copriv::vm::lattice {
@@ -26,7 +27,21 @@ class Polynomials {
   SecretVector<Line> lines_;
 };
 
-inline constexpr std::size_t kMostSpread = 16;
+// Working memory that only grows, because fresh pages and wiping cost more than filling them.
+class Room {
+ public:
+  // Its values are arbitrary. A larger count than before moves it.
+  double* make(std::size_t count) {
+    if (count * sizeof(double) > pages_.size()) {
+      pages_ = {};
+      pages_ = SecretPages(count * sizeof(double));
+    }
+    return static_cast<double*>(pages_.data());
+  }
+
+ private:
+  SecretPages pages_;
+};
 
 // Polynomials modulo X^degree + 1 and one prime that is 1 modulo 2 * degree. Kernels has the bounds.
 class Field {
@@ -40,13 +55,15 @@ class Field {
   Word invert(Word a) const { return power(a, prime_ - 2); }
 
   void forward(double* x) const { kernels_.forward(modulus_, roots_[0], x, degree_); }
-  // The transform of `length` coefficients, within p/2 + 1, in lines of 8 that are `pitch` apart. Destroys x.
-  // Repeating each value degree / length times gives the transform of x(X^(degree / length)).
-  void forward_to_lines(double* x, std::size_t length, double* out, std::size_t pitch) const {
-    kernels_.forward(modulus_, roots_[0], x, length);
-    kernels_.reduce_to_lines(modulus_, x, length, out, pitch);
+  void multiply_to_lines(const double* x, const double* y, double* out, std::size_t pitch) const {
+    kernels_.multiply_to_lines(modulus_, x, y, degree_, out, pitch);
   }
-  void add_products(const LineProducts& job) const { kernels_.add_products(modulus_, job); }
+  std::size_t most_terms() const { return lattice::most_terms(modulus_.is_narrow); }
+  void add_products(const SparseProducts& job) const { kernels_.add_products(modulus_, roots_[0], job); }
+  void add_fraction(const double* x, Word factor, double high_unit, double low_unit, double* high,
+                    double* low) const {
+    kernels_.add_fraction(modulus_, x, centred(factor), high_unit, low_unit, high, low, degree_);
+  }
   // From values within 8p to coefficients within p/2 + 1.
   void inverse(double* x) const;
   void multiply_add(const double* x, const double* y, double* sum) const {
@@ -56,7 +73,7 @@ class Field {
     kernels_.scale_add(modulus_, x, centred(factor), sum, degree_);
   }
   void scale(double* x, Word factor) const { kernels_.scale(modulus_, x, centred(factor), degree_); }
-  void reduce(double* x) const { kernels_.reduce_to_lines(modulus_, x, degree_, x, 8); }
+  void reduce(double* x) const { kernels_.reduce(modulus_, x, degree_); }
 
   // The representative in [0, p) of a residue within p, without a branch.
   Word canonical(double x) const {
@@ -76,5 +93,7 @@ class Field {
 
 // A word below 2^53 as a double. Going through a signed type avoids the branch of an unsigned conversion.
 inline double to_double(Word x) { return static_cast<double>(static_cast<std::int64_t>(x)); }
+// The way back, in two's complement.
+inline Word to_word(double x) { return static_cast<Word>(static_cast<std::int64_t>(x)); }
 
 }  // namespace copriv::vm::lattice

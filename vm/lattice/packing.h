@@ -1,7 +1,8 @@
 #pragma once
 // Where a convolution's inputs, weights and results sit in polynomials, so that sums of polynomial products
 // compute it. The image is cut into tiles and each channel into phases; one phase of one channel is a plane.
-// A polynomial is a line of slots, each one tile of one plane.
+// A polynomial is a line of slots, each one tile of one plane. For replies that are to be merged, the planes
+// take turns coefficient by coefficient instead.
 #include <utility>
 
 #include "base/conv_shape.h"
@@ -17,6 +18,7 @@ struct AxisPacking {
   std::size_t phases, step;
   std::size_t tile, tiles;  // results in a tile, and tiles along the axis
   std::size_t overlap;      // cells of trailing padding that the next line's leading padding stands in for
+  std::size_t taps;         // the most that read one phase
   std::size_t pitch;        // cells in a tile
   std::size_t covered = 0;  // positions of the input that some cell holds
 };
@@ -27,10 +29,19 @@ struct Packing {
   ConvShape conv;
   AxisPacking height, width;
   std::size_t degree;
-  std::size_t planes = 1, filters = 1, tiles = 1;  // their product is at most degree / area()
+  std::size_t slot = area();                       // cells from one slot to the next
+  std::size_t planes = 1, filters = 1, tiles = 1;  // their product is at most degree / slot
   // This many tiles take turns coefficient by coefficient, which makes the weights a polynomial in X^spread.
   // It is a power of two that divides `tiles`.
   std::size_t spread = 1;
+  // If not 1, results lie this far apart, so that this many products fill one reply. It is a power of two and
+  // at least `planes`, and the spread is 1.
+  std::size_t merged = 1;
+
+  // Distances between coefficients.
+  std::size_t cell_pitch() const { return spread * merged; }
+  std::size_t plane_pitch() const { return merged > 1 ? 1 : slot * spread; }
+  std::size_t filter_pitch() const { return slot * (merged > 1 ? merged : planes * spread); }
 
   std::size_t area() const { return height.pitch * width.pitch; }
   std::size_t phases() const { return height.phases * width.phases; }
@@ -49,10 +60,18 @@ struct Packing {
 
   // Where a request holds which element of the input. Its other coefficients are zero.
   std::vector<Pick> cells(std::size_t row, std::size_t index) const;
-  // Writes the degree / spread coefficients that multiply request `index` on its way into `reply`.
-  void place_weights(const Words& weights, int weight_bits, std::size_t reply, std::size_t index,
-                     double* out) const;
-  std::vector<Pick> picks(std::size_t row, std::size_t reply) const;
+
+  // The weights' polynomials are times X^weight_shift(), which leaves no exponent negative.
+  std::size_t weight_shift() const;
+  // The exponents at which any of them can have a weight, ascending.
+  std::vector<std::size_t> weight_exponents() const;
+  // The weights that multiply request `index` on its way into kRepliesAtOnce replies. That of X^e goes to
+  // out[places[e] * pitch + reply - first_reply].
+  void place_weights(const Words& weights, int weight_bits, std::size_t first_reply, std::size_t index,
+                     const std::uint32_t* places, std::size_t pitch, double* out) const;
+
+  // Appends where a product holds which result, with `offset` added to each coefficient.
+  void add_picks(std::size_t row, std::size_t reply, std::size_t offset, std::vector<Pick>& picks) const;
 };
 
 }  // namespace copriv::vm::lattice

@@ -43,16 +43,28 @@ double noise_bound(const Parameters& parameters, double terms, int weight_bits, 
   return products + zero + fixed_point;
 }
 
-int flood_width(const Parameters& parameters, int guard_bits) {
+double merge_reach(const Parameters& parameters, std::size_t merged) {
+  if (merged == 1) return 0;
+  const auto [target, mask_bits] = merge_parameters(parameters);
+  // Each is a deviation over that of a rounding, which is the root of degree / 18.
+  const double rounding = two_to(-mask_bits);
+  const double keys = two_to(mask_bits - 1) / target.modulus() *
+                      std::sqrt(18 * static_cast<double>(merged) * (kErrorCoins / 2.0 + 0.25));
+  return parameters.rounding_reach * std::sqrt(rounding * rounding + keys * keys);
+}
+
+int flood_width(const Parameters& parameters, ReplyFormat reply) {
   constexpr int kHalfStep = 1 << (kFloodUnitBits - 1), kBodyCut = kHalfStep >> kBodyGuardBits, kProducts = 1;
-  const auto rounding =
-      static_cast<int>(std::ceil(parameters.rounding_reach * two_to(kFloodUnitBits - guard_bits)));
-  return (kHalfStep - kBodyCut - kProducts - rounding) * 2 / 3;
+  const double rounding = parameters.rounding_reach * two_to(kFloodUnitBits - reply.guard_bits),
+               merging = merge_reach(parameters, reply.merged) * two_to(kFloodUnitBits + reply.ring);
+  const double room =
+      kHalfStep - kBodyCut - kProducts - std::ceil(std::sqrt(rounding * rounding + merging * merging));
+  return static_cast<int>(std::max(room, 0.0)) * 2 / 3;
 }
 
 double noise_allowed(const Parameters& parameters, ReplyFormat reply) {
   const double draw_width =
-      parameters.modulus() * two_to(-reply.ring - kFloodUnitBits) * flood_width(parameters, reply.guard_bits);
+      parameters.modulus() * two_to(-reply.ring - kFloodUnitBits) * flood_width(parameters, reply);
   return draw_width * two_to(-kStatisticalBits - kResultBits / 2) / kShiftDistance;
 }
 
@@ -77,6 +89,10 @@ std::size_t top_bytes(const Parameters& parameters, int ring) {
 
 std::size_t public_key_bytes(const Parameters& parameters) {
   return request_bytes(parameters, parameters.degree, 0);
+}
+
+std::size_t merge_key_bytes(const Parameters& from, std::size_t merged) {
+  return merged == 1 ? 0 : merged * public_key_bytes(merge_parameters(from).parameters);
 }
 
 std::size_t request_bytes(const Parameters& parameters, std::size_t coefficients, int dropped_bits) {

@@ -1,6 +1,7 @@
 #include "vm/lattice/plan.h"
 
 #include <algorithm>
+#include <bit>
 #include <limits>
 
 #include "base/error.h"
@@ -12,15 +13,37 @@ namespace {
 // These steer the search, so both parties must agree on them.
 constexpr double kBytesPerSecond = 10e6;  // a slow link, so that bytes count for more than computing
 constexpr std::size_t kRoundMemory = std::size_t{128} << 20, kMostRowsPerRound = 16;
+constexpr std::size_t kMostPlansKept = 1024;  // a client may ask for ever new batch sizes
+constexpr std::size_t kMostSpread = 32;
 constexpr double kMostExtraArea = 1.5;  // tilings with more halo than this are not tried
-// Seconds for one coefficient modulo one prime, on a Zen 3 core with AVX2.
-constexpr double kTransformSeconds = 2.6e-9, kMultiplySeconds = 0.5e-9;
-constexpr double kRequestSeconds = 18e-9, kReplySeconds = 28e-9;
+// The server's seconds for one coefficient modulo one prime, on a Zen 3 core with AVX2.
+constexpr double kButterflySeconds = 0.42e-9, kMultiplySeconds = 0.42e-9;
+constexpr double kRequestSeconds = 8e-9, kProductSeconds = 11e-9, kMergeSeconds = 4e-9, kReplySeconds = 3e-9;
+constexpr double kResultSeconds = 20e-9;  // for each
 
 double real(std::size_t count) { return static_cast<double>(count); }
 
 std::size_t row_memory(const Parameters& parameters, std::size_t requests) {
   return requests * 2 * parameters.prime_count * parameters.degree * sizeof(double);
+}
+
+// About how many butterflies a coefficient the weights' sparse transform takes. Slots at a power of two fall
+// on one another in its first levels.
+double weight_butterflies(const Packing& packing) {
+  const std::size_t slots = packing.filters * (packing.merged > 1 ? 1 : packing.planes);
+  const std::size_t apart = packing.height.taps * packing.width.taps *
+                            (packing.merged > 1 ? packing.planes : 1) *
+                            (packing.slot > 1 && std::has_single_bit(packing.slot) ? 1 : slots);
+  return real(std::bit_width(apart - 1)) / 2 / real(packing.spread);
+}
+
+// The requests that the replies of one lane group meet.
+std::size_t requests_met(const Packing& packing) {
+  const ConvShape& conv = packing.conv;
+  const std::size_t filters = kRepliesAtOnce * packing.filters;
+  const std::size_t groups = ceil_div(filters, conv.group_filters());
+  return std::min(packing.requests(),
+                  ceil_div(groups * conv.group_channels() * packing.phases(), packing.planes) + 1);
 }
 
 double score(const Plan& plan) {
@@ -54,8 +77,8 @@ std::vector<AxisPacking> axis_choices(const ConvAxis& axis, std::size_t degree) 
   return choices;
 }
 
-std::vector<Packing> tilings(const ConvShape& conv, const Parameters& parameters) {
-  const std::size_t degree = parameters.degree;
+std::vector<Packing> tilings(const ConvShape& conv, const Parameters& parameters, std::size_t merged) {
+  const std::size_t degree = parameters.degree, most_cells = degree / merged;
   const auto cells = [](const AxisPacking& h, const AxisPacking& w) {
     return real(h.phases * h.tiles) * real(w.phases * w.tiles) * real(h.pitch * w.pitch);
   };
@@ -64,14 +87,22 @@ std::vector<Packing> tilings(const ConvShape& conv, const Parameters& parameters
   double least = std::numeric_limits<double>::infinity();
   for (const AxisPacking& height : axis_choices(conv.height, degree)) {
     for (const AxisPacking& width : widths) {
-      if (height.pitch > degree || width.pitch > degree / height.pitch) continue;
+      if (height.pitch > most_cells || width.pitch > most_cells / height.pitch) continue;
       result.push_back({conv, height, width, degree});
-      const std::size_t fewest_requests = ceil_div(result.back().all_planes(), degree / result.back().area());
+      result.back().merged = merged;
+      const std::size_t fewest_requests =
+          ceil_div(result.back().all_planes(), merged > 1 ? merged : degree / result.back().area());
       if (row_memory(parameters, fewest_requests) <= kRoundMemory)
         least = std::min(least, cells(height, width));
     }
   }
   std::erase_if(result, [&](const Packing& p) { return cells(p.height, p.width) > kMostExtraArea * least; });
+  for (std::size_t i = 0, count = result.size(); i < count; ++i) {
+    Packing padded = result[i];
+    padded.slot = std::bit_ceil(padded.slot);
+    if (padded.slot != padded.area() && real(padded.slot) <= kMostExtraArea * real(padded.area()))
+      result.push_back(padded);
+  }
   return result;
 }
 
@@ -84,12 +115,14 @@ struct FilterChoice {
 
 std::optional<Plan> search(const LatticeLayer& layer, std::size_t set) {
   const Parameters& parameters = kParameters[set];
+  if (layer.weight_bits >= parameters.prime_bits(parameters.prime_count - 1)) return std::nullopt;
+  const std::size_t merged = std::size_t{1} << layer.variant;
   std::vector<FilterChoice> filter_choices;
-  for (const std::size_t filters : even_sizes(layer.conv.filters, parameters.degree)) {
+  for (const std::size_t filters : even_sizes(layer.conv.filters, parameters.degree / merged)) {
     const double terms = real(filters) * real(layer.conv.fan_in());
     std::optional<int> most;
     for (const int guard_bits : kMaskGuardBits) {
-      const ReplyFormat reply{layer.ring, guard_bits};
+      const ReplyFormat reply{layer.ring, guard_bits, merged};
       if (reply.mask_bits() > kMostMaskBits) break;
       const std::optional<int> dropped =
           droppable_bits(parameters, terms, layer.rms_bits > 0 ? layer.rms_bits : layer.weight_bits, reply);
@@ -102,18 +135,20 @@ std::optional<Plan> search(const LatticeLayer& layer, std::size_t set) {
 
   std::optional<Plan> best;
   double best_score = std::numeric_limits<double>::infinity();
-  for (const Packing& tiling : tilings(layer.conv, parameters)) {
+  for (const Packing& tiling : tilings(layer.conv, parameters, merged)) {
     Plan plan{set, tiling, {}, 0, layer.defines_r ? top_bytes(parameters, layer.ring) : 0};
     Packing& packing = plan.packing;
     const std::size_t planes = packing.all_planes(), tiles = packing.all_tiles();
-    for (; packing.spread <= std::min(kMostSpread, 2 * tiles - 1); packing.spread *= 2) {
-      const std::size_t slots = parameters.degree / packing.spread / packing.area();
+    const std::size_t most_spread = merged > 1 ? 1 : std::min(kMostSpread, 2 * tiles - 1);
+    for (; packing.spread <= most_spread; packing.spread *= 2) {
+      const std::size_t slots = parameters.degree / packing.cell_pitch() / packing.slot;
       for (const std::size_t line_tiles : even_sizes(ceil_div(tiles, packing.spread), slots)) {
         for (const auto& [filters, reply, dropped] : filter_choices) {
           if (filters * line_tiles > slots) break;
           packing.tiles = line_tiles * packing.spread;
           packing.filters = filters;
-          packing.planes = ceil_div(planes, ceil_div(planes, slots / (filters * line_tiles)));
+          packing.planes =
+              ceil_div(planes, ceil_div(planes, merged > 1 ? merged : slots / (filters * line_tiles)));
           plan.reply = reply;
           plan.dropped_bits = dropped;
           if (const double value = score(plan); value < best_score) {
@@ -135,24 +170,25 @@ std::size_t Plan::rows_per_round() const {
 }
 
 LatticeCost Plan::cost() const {
-  const std::size_t rows = packing.rows(), requests = packing.requests(), replies = packing.replies();
-  const std::size_t rounds = ceil_div(rows, rows_per_round());
-  // With groups, each reply meets its own requests and about one more.
-  const double groups = real(packing.conv.groups);
-  const double pairs = std::min(real(requests) * real(replies),
-                                real(requests) * real(replies) / groups + real(requests + replies));
+  const std::size_t rows = packing.rows(), requests = packing.requests(), products = packing.replies();
+  const std::size_t round_rows = rows_per_round(), rounds = ceil_div(rows, round_rows);
+  const std::size_t replies = rows / round_rows * replies_sent(round_rows) + replies_sent(rows % round_rows);
+  const double pairs = real(round_up(products, kRepliesAtOnce)) * real(requests_met(packing));
   const double each_row =
-      pairs * kMultiplySeconds + real(requests) * kRequestSeconds + real(replies) * kReplySeconds;
-  const double transform = kTransformSeconds / real(packing.spread);
-  const double seconds = real(parameters().prime_count * packing.degree) *
-                         (real(rounds) * pairs * transform + real(rows) * each_row);
-  return {rows * (requests * request_size() + replies * reply_size()) - packing.elements_held() * top_bytes,
-          seconds, static_cast<int>(2 * rounds)};
+      pairs * kMultiplySeconds + real(requests) * kRequestSeconds + real(products) * kProductSeconds;
+  const double each_reply = kReplySeconds + (packing.merged > 1 ? real(packing.merged) * kMergeSeconds : 0);
+  const double seconds =
+      real(parameters().prime_count * packing.degree) *
+          (real(rounds) * pairs * weight_butterflies(packing) * kButterflySeconds + real(rows) * each_row +
+           real(replies) * each_reply) +
+      real(packing.conv.batch * packing.conv.filters) * real(packing.conv.positions()) * kResultSeconds;
+  return {rows * requests * request_size() + replies * reply_size() - packing.elements_held() * top_bytes,
+          seconds, static_cast<int>(2 * rounds), set, merge_key_bytes(parameters(), packing.merged)};
 }
 
 std::optional<Plan> find_plan(const LatticeLayer& layer) {
   if (layer.ring < 1 || layer.ring > kMaxRing || layer.weight_bits < 1 ||
-      layer.weight_bits > kMaxWeightBits) {
+      layer.weight_bits > kMaxWeightBits || layer.variant < 0 || layer.variant >= kLatticeVariants) {
     return std::nullopt;
   }
   // One image picks the parameters, so that the keys serve any batch.
@@ -160,7 +196,7 @@ std::optional<Plan> find_plan(const LatticeLayer& layer) {
   single.conv.batch = 1;
   std::optional<Plan> best;
   for (std::size_t set = 0; set < kParameters.size(); ++set) {
-    if (best && best->parameters().degree == kParameters[set].degree) break;  // more primes only cost more
+    if (best && best->dropped_bits > 1) break;  // noise did not limit it, so a larger set only costs more
     const std::optional<Plan> plan = search(single, set);
     if (plan && (!best || score(*plan) < score(*best))) best = plan;
   }
@@ -178,19 +214,32 @@ Plan require_plan(const LatticeLayer& layer) {
   return *plan;
 }
 
-std::array<bool, kParameters.size()> sets_in_use(std::span<const LatticeLayer> layers) {
-  std::array<bool, kParameters.size()> used{};
+Plans::Plans(std::span<const LatticeLayer> layers) {
   std::size_t results = 0;
   for (LatticeLayer layer : layers) {
     results += element_count(layer.conv.output_shape());
     layer.conv.batch = 1;
-    used[require_plan(layer).set] = true;
+    const std::size_t set = remembered(layer).set;
+    variants_[set].set(layer.variant);
   }
   require(results <= std::size_t{1} << kResultBits,
           "the lattice products have {} results an inference, and their security bounds cover 2^{}; use a "
           "smaller input or --products ot",
           results, kResultBits);
-  return used;
+}
+
+Plan Plans::of(const LatticeLayer& layer) {
+  const Plan plan = remembered(layer);
+  require(layer.variant == 0 ? variants_[plan.set].any() : variants_[plan.set].test(layer.variant),
+          "the lattice product {} was not part of the set-up", to_string(layer.conv));
+  return plan;
+}
+
+Plan Plans::remembered(const LatticeLayer& layer) {
+  const auto found = std::ranges::find(known_, layer, &std::pair<LatticeLayer, Plan>::first);
+  if (found != known_.end()) return found->second;
+  if (known_.size() == kMostPlansKept) known_.clear();
+  return known_.emplace_back(layer, require_plan(layer)).second;
 }
 
 }  // namespace lattice
@@ -201,10 +250,15 @@ std::optional<LatticeCost> lattice_cost(const LatticeLayer& layer) {
 }
 
 std::uint64_t lattice_setup_bytes(std::span<const LatticeLayer> layers) {
-  const auto used = lattice::sets_in_use(layers);
+  const lattice::Plans plans(layers);
   std::uint64_t bytes = 0;
-  for (std::size_t set = 0; set < used.size(); ++set) {
-    if (used[set]) bytes += sizeof(Block) + lattice::public_key_bytes(lattice::kParameters[set]);
+  for (std::size_t set = 0; set < lattice::kParameters.size(); ++set) {
+    const lattice::Parameters& parameters = lattice::kParameters[set];
+    if (plans.variants(set).any()) bytes += sizeof(Block) + lattice::public_key_bytes(parameters);
+    for (int variant = 1; variant < kLatticeVariants; ++variant) {
+      if (plans.variants(set).test(variant))
+        bytes += lattice::merge_key_bytes(parameters, std::size_t{1} << variant);
+    }
   }
   return bytes;
 }

@@ -1,5 +1,8 @@
 #pragma once
 // The parameters and packing of a layer. Both parties derive them from the layer alone.
+#include <bitset>
+
+#include "bytecode/plan.h"
 #include "vm/lattice/packing.h"
 #include "vm/lattice/products.h"
 
@@ -20,7 +23,13 @@ struct Plan {
   std::size_t request_size() const {
     return request_bytes(parameters(), packing.coefficients_read(), dropped_bits);
   }
-  std::size_t reply_size() const { return reply_bytes(parameters(), packing.results_per_reply(), reply); }
+  std::size_t reply_size() const {
+    return reply_bytes(parameters(), packing.merged * packing.results_per_reply(), reply);
+  }
+  // What travels for a round of `rows`, once merged. Its products go filter by filter, each for every row.
+  std::size_t replies_sent(std::size_t rows) const {
+    return ceil_div(rows * packing.replies(), packing.merged);
+  }
 
   // The server holds this many rows of requests at once, and answers them before it reads more.
   std::size_t rows_per_round() const;
@@ -32,7 +41,23 @@ std::optional<Plan> find_plan(const LatticeLayer& layer);
 // The same, but throws if there is none.
 Plan require_plan(const LatticeLayer& layer);
 
-// Which of kParameters need a key. Throws if the layers have more results than the security bounds cover.
-std::array<bool, kParameters.size()> sets_in_use(std::span<const LatticeLayer> layers);
+// The plans of one connection. A search takes milliseconds, so each is made once.
+class Plans {
+ public:
+  // Throws if the layers have more results than the security bounds cover.
+  explicit Plans(std::span<const LatticeLayer> layers);
+
+  // The variants in use with one of kParameters. It needs a key if there are any, and each but 0 a merge key.
+  std::bitset<kLatticeVariants> variants(std::size_t set) const { return variants_[set]; }
+
+  // Throws if the keys do not serve it.
+  Plan of(const LatticeLayer& layer);
+
+ private:
+  Plan remembered(const LatticeLayer& layer);
+
+  std::array<std::bitset<kLatticeVariants>, kParameters.size()> variants_;
+  std::vector<std::pair<LatticeLayer, Plan>> known_;
+};
 
 }  // namespace copriv::vm::lattice

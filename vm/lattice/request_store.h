@@ -1,36 +1,43 @@
 #pragma once
 // The server's copy of one round's requests, laid out so that its products read memory in order.
-// Weights that are a polynomial in X^spread have a transform that repeats each value `spread` times. So each
-// transform here is dealt into that many segments, and every segment meets the short transform as it is.
 #include "vm/lattice/plan.h"
-#include "vm/lattice/public_key.h"
+#include "vm/lattice/sparse_transform.h"
 
 namespace copriv::vm::lattice {
 
 class RequestStore {
  public:
-  // Makes room for `rows` rows. Memory is kept between layers, because fresh pages cost more than filling
-  // them.
-  void reset(const Plan& plan, std::size_t rows);
+  // One thread's memory for multiply().
+  struct Rooms {
+    Room weights, levels, sums, products;
+  };
 
-  // Takes a ciphertext from PublicKey::expand. Threads may put different ones at once.
-  void put(const PublicKey& key, std::size_t row, std::size_t index, const double* ciphertext);
+  // The plan, the ring and the room must outlive it.
+  RequestStore(const Plan& plan, const Ring& ring, Room& room);
 
-  // The ciphertexts of replies [begin, end), each for every row.
-  Polynomials multiply(const PublicKey& key, const Words& weights, int weight_bits, std::size_t begin,
-                       std::size_t end) const;
+  // Starts a round of `rows` rows.
+  void reset(std::size_t rows);
+
+  // Takes a ciphertext from expand_request. Threads may put different ones at once.
+  void put(std::size_t row, std::size_t index, const double* ciphertext);
+
+  // The ciphertexts of up to kRepliesAtOnce replies from `first` on, each for every row. They lie in `rooms`.
+  double* multiply(const Words& weights, int weight_bits, std::size_t first, Rooms& rooms) const;
 
  private:
-  // Requests are in blocks of terms_. This is one block's [line][term][body, mask][8] for a row and a prime.
-  std::size_t block_at(std::size_t block, std::size_t prime, std::size_t row) const {
-    return ((block * plan_->parameters().prime_count + prime) * rows_ + row) * terms_ * 2 * places_.size();
+  // Requests are in blocks of terms_. This is one block's [line][row][term][body, mask][8] for a prime.
+  double* block_at(std::size_t block, std::size_t prime) const {
+    return values_ + (prime * blocks_ + block) * rows_ * terms_ * 2 * ring_.degree();
   }
+  void unzip(const double* sums, std::size_t prime, std::size_t replies, double* products) const;
 
-  const Plan* plan_ = nullptr;
-  std::size_t rows_ = 0, terms_ = 1;
-  std::vector<std::uint32_t> places_;  // for each value of the segments, its place in the long transform
-  Polynomials values_;
-  std::size_t capacity_ = 0;
+  const Packing& packing_;
+  const Ring& ring_;
+  Room& room_;
+  SparseTransform transform_;
+  Polynomials unshift_;  // the transform of X^-weight_shift(), for each prime
+  std::size_t blocks_, terms_, rows_ = 0;
+  double* values_ = nullptr;
 };
 
 }  // namespace copriv::vm::lattice

@@ -17,6 +17,11 @@ class Ring {
   std::size_t primes() const { return fields_.size(); }
   const Field& field(std::size_t i) const { return fields_[i]; }
 
+  // A ciphertext is the body for each prime, and then the mask for each prime.
+  std::size_t ciphertext_size() const { return 2 * primes() * degree(); }
+  std::size_t body_at(std::size_t prime) const { return prime * degree(); }
+  std::size_t mask_at(std::size_t prime) const { return (primes() + prime) * degree(); }
+
   // The product of the first `count` primes, modulo prime i: the worth of mixed-radix digit `count`.
   Word radix(std::size_t count, std::size_t i) const;
 
@@ -31,11 +36,16 @@ class Ring {
     return sum;
   }
 
+  // Rounds each coefficient of x * 2^(high_bits + low_bits) / q to high[i] * 2^low_bits + low[i]. Both are
+  // whole and may be negative, or a few bits too long.
+  void round(const double* residues, int high_bits, int low_bits, double* high, double* low) const;
+
  private:
   // The number that is 1 modulo one prime and 0 modulo the others, over q, to 192 bits.
   struct Fraction {
     Wide high;
     Word low;
+    Word numerator;  // over that prime
   };
 
   Parameters parameters_;

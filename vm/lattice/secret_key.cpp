@@ -14,10 +14,12 @@ constexpr int kHalfBits = kMaxRing / 2;
 
 SecretKey::SecretKey(const Parameters& parameters, Sampler& secrets)
     : ring_(parameters),
+      key_(1, ring_.degree()),
       negated_(ring_.primes(), ring_.degree()),
       wide_field_(kWidePrime, ring_.degree()),
       wide_key_(1, ring_.degree()) {
-  secrets.ternary(wide_key_[0], ring_.degree());
+  secrets.ternary(key_[0], ring_.degree());
+  std::copy_n(key_[0], ring_.degree(), wide_key_[0]);
   for (std::size_t i = 0; i < ring_.primes(); ++i) {
     const Field& field = ring_.field(i);
     std::copy_n(wide_key_[0], ring_.degree(), negated_[i]);

@@ -14,6 +14,9 @@ class SecretKey {
   // The key is the first ternary polynomial of `secrets`.
   SecretKey(const Parameters& parameters, Sampler& secrets);
 
+  const Ring& ring() const { return ring_; }
+  double coefficient(std::size_t i) const { return key_[0][i]; }
+
   // Writes public_key_bytes().
   void publish(Sampler& masks, Sampler& secrets, std::span<std::uint8_t> out) const;
 
@@ -23,7 +26,7 @@ class SecretKey {
   // The message modulo 2^ring that would clear the top `ring` bits of one coefficient of a blank.
   Word defined_message(const Polynomials& blank, std::size_t coefficient, int ring) const;
 
-  // Adds `degree` numbers modulo 2^ring to a blank, and writes the request.
+  // Adds `degree` numbers modulo 2^ring, of up to 62 bits, to a blank, and writes the request.
   void encrypt(Polynomials blank, const Words& message, int ring, const RequestFormat& format,
                Sampler& secrets, std::span<std::uint8_t> out) const;
 
@@ -35,6 +38,7 @@ class SecretKey {
   void seal(Polynomials& body, const RequestFormat& format, std::span<std::uint8_t> out) const;
 
   Ring ring_;
+  Polynomials key_;
   Polynomials negated_;  // the transform of -key, for each prime
   Field wide_field_;     // holds a field of a reply times the key without wrapping
   Polynomials wide_key_;

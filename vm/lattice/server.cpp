@@ -1,4 +1,5 @@
 #include "base/error.h"
+#include "vm/lattice/reply_writer.h"
 #include "vm/lattice/request_lot.h"
 #include "vm/lattice/request_store.h"
 
@@ -6,25 +7,39 @@ namespace copriv::vm {
 using namespace lattice;
 namespace {
 
-// Replies that are built side by side, so that a request is fetched from memory once for all of them.
-constexpr std::size_t kRepliesAtOnce = 8;
+// One thread's memory.
+struct Desk {
+  RequestStore::Rooms rooms;
+  ReplyWriter writer;
+};
 
 // Some rows of one layer, whose requests have arrived.
 struct Round {
   const Plan& plan;
-  const PublicKey& key;
   const Words& weights;
   int weight_bits;
   std::size_t first_row, rows;
   const RequestStore& requests;
   SecretSamplers samplers;
 
-  void answer(std::size_t begin, std::size_t end, Word* shares, std::span<std::uint8_t> out) const {
-    Polynomials sums = requests.multiply(key, weights, weight_bits, begin, end);
-    for (std::size_t i = 0; i < (end - begin) * rows; ++i) {
-      Sampler secrets = samplers[begin * rows + i];
-      key.reply(sums[i], plan.reply, plan.packing.picks(first_row + i % rows, begin + i / rows), secrets,
-                shares, out.subspan(i * plan.reply_size(), plan.reply_size()));
+  // A thread's task is this many of a row's products, which fill whole lanes and whole replies.
+  std::size_t task_size() const { return std::max(kRepliesAtOnce, plan.packing.merged); }
+
+  void answer(std::size_t task, Desk& desk, Word* shares, std::span<std::uint8_t> out) const {
+    const std::size_t end = std::min((task + 1) * task_size(), plan.packing.replies());
+    const std::size_t size = 2 * plan.parameters().prime_count * plan.packing.degree;
+    ReplyWriter& writer = desk.writer;
+    for (std::size_t first = task * task_size(); first < end; first += kRepliesAtOnce) {
+      double* product = requests.multiply(weights, weight_bits, first, desk.rooms);
+      for (std::size_t i = first * rows; i < std::min(first + kRepliesAtOnce, end) * rows;
+           ++i, product += size) {
+        Sampler secrets = samplers[i];
+        plan.packing.add_picks(first_row + i % rows, i / rows, writer.held(), writer.picks());
+        writer.add(product, secrets);
+        if (writer.held() < plan.packing.merged && i + 1 < end * rows) continue;
+        writer.write(shares, out.first(plan.reply_size()));
+        out = out.subspan(plan.reply_size());
+      }
     }
   }
 };
@@ -35,31 +50,52 @@ struct LatticeServer::State {
   struct Key {
     PublicKey key;
     Block mask_seed;
-    std::uint64_t next_mask = 1;  // the public key took stream 0
+    std::uint64_t next_mask = 1;  // the keys took stream 0
+    std::array<std::unique_ptr<MergeKey>, kLatticeVariants> merge_keys;
   };
 
   Channel& channel;
   Random& random;
   Workers& workers;
+  Plans plans;
+  std::vector<Desk> desks;
   std::array<std::unique_ptr<Key>, kParameters.size()> keys;
-  RequestStore store;
+  Room request_room;
 
-  void receive_requests(const Plan& plan, Key& key, RequestLots& lots, std::size_t rows) {
-    const std::size_t total = rows * plan.packing.requests();
-    const std::size_t requests = plan.packing.requests(), lot = 2 * workers.size();
-    store.reset(plan, rows);
-    for (std::size_t first = 0; first < total; first += lot) {
-      const std::size_t count = std::min(lot, total - first);
+  void receive_keys(std::size_t set) {
+    const Parameters& parameters = kParameters[set];
+    Block mask_seed{};
+    Bytes published(public_key_bytes(parameters));
+    channel.receive_items(std::span(&mask_seed, 1));
+    channel.receive(published);
+    Sampler masks(mask_seed, 0);
+    keys[set] = std::make_unique<Key>(Key{{parameters, published, masks}, mask_seed});
+    for (int variant = 1; variant < kLatticeVariants; ++variant) {
+      if (!plans.variants(set).test(variant)) continue;
+      const std::size_t merged = std::size_t{1} << variant;
+      published.resize(merge_key_bytes(parameters, merged));
+      channel.receive(published);
+      keys[set]->merge_keys[variant] = std::make_unique<MergeKey>(parameters, merged, published, masks);
+    }
+  }
+
+  void receive_requests(const Plan& plan, Key& key, RequestLots& lots, std::size_t rows,
+                        RequestStore& store) {
+    const Ring& ring = key.key.ring();
+    const std::size_t requests = plan.packing.requests(), total = rows * requests;
+    store.reset(rows);
+    for (std::size_t first = 0; first < total; first += 2 * desks.size()) {
+      const std::size_t count = std::min(2 * desks.size(), total - first);
       const RequestLot layout = lots.next(count);
       Bytes bytes(layout.starts.back());
       channel.receive(bytes);
-      workers.for_ranges(count, [&](std::size_t begin, std::size_t end) {
-        Polynomials ciphertext(1, key.key.ciphertext_size());
-        for (std::size_t i = begin; i < end; ++i) {
+      workers.for_ranges(ceil_div(count, 2), [&](std::size_t begin, std::size_t end) {
+        double* ciphertext = desks[begin].rooms.products.make(ring.ciphertext_size());
+        for (std::size_t i = 2 * begin; i < std::min(2 * end, count); ++i) {
           Sampler masks(key.mask_seed, key.next_mask + i);
-          key.key.expand(layout.part(ByteView(bytes), i), plan.format(layout.defining[i]), masks,
-                         ciphertext[0]);
-          store.put(key.key, (first + i) / requests, (first + i) % requests, ciphertext[0]);
+          expand_request(ring, layout.part(ByteView(bytes), i), plan.format(layout.defining[i]), masks,
+                         ciphertext);
+          store.put((first + i) / requests, (first + i) % requests, ciphertext);
         }
       });
       key.next_mask += count;
@@ -67,14 +103,16 @@ struct LatticeServer::State {
   }
 
   void send_replies(const Round& round, Words& shares) {
-    const std::size_t total = round.plan.packing.replies(), size = round.rows * round.plan.reply_size();
-    const std::size_t lot = workers.size() * kRepliesAtOnce;
-    for (std::size_t first = 0; first < total; first += lot) {
-      const std::size_t count = std::min(lot, total - first);
-      Bytes bytes(count * size);
+    const Plan& plan = round.plan;
+    const std::size_t tasks = ceil_div(plan.packing.replies(), round.task_size());
+    const std::size_t task_bytes = round.task_size() / plan.packing.merged * round.rows * plan.reply_size();
+    const std::size_t total_bytes = plan.replies_sent(round.rows) * plan.reply_size();
+    for (std::size_t first = 0; first < tasks; first += desks.size()) {
+      const std::size_t count = std::min(desks.size(), tasks - first);
+      Bytes bytes(std::min(count * task_bytes, total_bytes - first * task_bytes));
       workers.for_ranges(count, [&](std::size_t begin, std::size_t end) {
-        if (begin == end) return;
-        round.answer(first + begin, first + end, shares.data(), std::span(bytes).subspan(begin * size));
+        for (std::size_t i = begin; i < end; ++i)
+          round.answer(first + i, desks[i], shares.data(), std::span(bytes).subspan(i * task_bytes));
       });
       channel.send(bytes);
     }
@@ -83,36 +121,29 @@ struct LatticeServer::State {
 
 LatticeServer::LatticeServer(Channel& channel, Random& random, Workers& workers,
                              std::span<const LatticeLayer> layers)
-    : state_(new State{channel, random, workers}) {
-  const auto used = sets_in_use(layers);
-  for (std::size_t set = 0; set < used.size(); ++set) {
-    if (!used[set]) continue;
-    Block mask_seed{};
-    Bytes published(public_key_bytes(kParameters[set]));
-    channel.receive_items(std::span(&mask_seed, 1));
-    channel.receive(published);
-    Sampler masks(mask_seed, 0);
-    state_->keys[set] =
-        std::make_unique<State::Key>(State::Key{{kParameters[set], published, masks}, mask_seed});
+    : state_(new State{channel, random, workers, Plans(layers), std::vector<Desk>(workers.size())}) {
+  for (std::size_t set = 0; set < kParameters.size(); ++set) {
+    if (state_->plans.variants(set).any()) state_->receive_keys(set);
   }
 }
 
 LatticeServer::~LatticeServer() = default;
 
 Words LatticeServer::share(const LatticeLayer& layer, const Words& weights) {
-  const Plan plan = require_plan(layer);
-  State::Key* key = state_->keys[plan.set].get();
-  require(key != nullptr, "the lattice product {} was not part of the set-up", to_string(layer.conv));
+  const Plan plan = state_->plans.of(layer);
   require(weights.size() == element_count(layer.conv.weight_shape()), "the lattice product {} got {} weights",
           to_string(layer.conv), weights.size());
+  State::Key& key = *state_->keys[plan.set];
+  for (Desk& desk : state_->desks)
+    desk.writer.start(key.key, key.merge_keys[layer.variant].get(), plan.reply);
 
   RequestLots lots(plan);
+  RequestStore store(plan, key.key.ring(), state_->request_room);
   Words shares(element_count(layer.conv.output_shape()));
   for (std::size_t row = 0; row < plan.packing.rows(); row += plan.rows_per_round()) {
     const std::size_t rows = std::min(plan.rows_per_round(), plan.packing.rows() - row);
-    state_->receive_requests(plan, *key, lots, rows);
-    state_->send_replies({plan, key->key, weights, layer.weight_bits, row, rows, state_->store,
-                          SecretSamplers(state_->random)},
+    state_->receive_requests(plan, key, lots, rows, store);
+    state_->send_replies({plan, weights, layer.weight_bits, row, rows, store, SecretSamplers(state_->random)},
                          shares);
   }
   return shares;

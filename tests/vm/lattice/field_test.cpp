@@ -5,8 +5,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "vm/lattice/parameters.h"
+#include "vm/lattice/ring.h"
 #include "vm/lattice/sampler.h"
+#include "vm/lattice/sparse_transform.h"
 
 namespace copriv::vm::lattice {
 namespace {
@@ -33,7 +34,7 @@ std::vector<Values> multiply(const Field& field, Values a, Values b) {
 }
 
 TEST(LatticeField, EveryVariantMultipliesLikeTheSchoolbook) {
-  for (const Parameters& parameters : {kParameters.front(), kParameters.back()}) {
+  for (const Parameters& parameters : {kParameters[1], kParameters.back()}) {
     const std::size_t degree = parameters.degree;
     for (std::size_t i = 0; i < parameters.prime_count; ++i) {
       const Word prime = parameters.primes[i];
@@ -61,42 +62,70 @@ TEST(LatticeField, EveryVariantMultipliesLikeTheSchoolbook) {
   }
 }
 
-TEST(LatticeField, ASpreadTransformEqualsTheLongOne) {
-  const std::size_t degree = kParameters[1].degree;
-  const Field field(kParameters[1].primes[0], degree);
-  for (std::size_t spread = 1; spread <= kMostSpread; spread *= 2) {
-    Values dense(degree / spread), sparse(degree), room(degree);
-    Sampler({1, 2}, spread).uniform(field.prime(), dense.data(), dense.size());
-    for (std::size_t i = 0; i < dense.size(); ++i) sparse[i * spread] = dense[i];
-    field.forward(sparse.data());
-    field.reduce(sparse.data());
-    field.forward_to_lines(dense.data(), dense.size(), room.data(), 8);
-    const auto place = [](std::size_t i) { return i / 16 * 16 + i % 2 * 8 + i % 16 / 2; };
-    for (std::size_t i = 0; i < degree; ++i) ASSERT_EQ(sparse[place(i)], room[place(i / spread)]) << spread;
+// Two rows of as many terms as a sum may take, added twice. The first row's values are the largest allowed.
+void check_sparse_products(Word prime, const std::vector<std::size_t>& exponents, const Kernels& kernels) {
+  constexpr std::size_t kDegree = 128, kRows = 2, kLanes = kRepliesAtOnce;
+  const Field field(prime, kDegree, kernels);
+  const SparseTransform transform(kDegree, exponents);
+  const std::size_t terms = field.most_terms();
+  Values weights(exponents.size() * terms * kLanes), requests(kDegree * kRows * terms * 2);
+  Sampler({1, 2}, 0).uniform(prime, weights.data(), weights.size());
+  Sampler({1, 2}, 1).uniform(prime, requests.data(), requests.size());
+  for (std::size_t i = 0; i < weights.size(); i += kLanes) weights[i] = to_double(prime / 2);
+  for (std::size_t i = 0; i < requests.size(); ++i) {
+    if (i / (16 * terms) % kRows == 0) requests[i] = to_double(prime / 2 + 1) * (i % 2 == 0 ? 1 : -1);
+  }
+  Values sums(kDegree * kRows * 2 * kLanes, 0.5), room(transform.room(terms));
+  for (const bool starts : {true, false}) {
+    field.add_products({transform.levels().data(), transform.levels().size(), kDegree, terms, kRows,
+                        weights.data(), requests.data(), terms, sums.data(), starts, room.data()});
+  }
+  EXPECT_LE(largest(sums), to_double(prime / 2 + 1));
+
+  Words expected(sums.size());
+  for (std::size_t i = 0; i < terms * kLanes; ++i) {
+    Values factor(kDegree);
+    for (const std::size_t exponent : exponents)
+      factor[exponent] = weights[transform.places()[exponent] * terms * kLanes + i];
+    field.forward(factor.data());
+    field.reduce(factor.data());
+    for (std::size_t at = 0; at < kDegree * kRows * 2; ++at) {
+      const std::size_t value = at / (2 * kRows), row = at / 2 % kRows, half = at % 2;
+      const double request =
+          requests[((value / 8 * kRows + row) * terms + i / kLanes) * 16 + half * 8 + value % 8];
+      expected[at * kLanes + i % kLanes] +=
+          2 * field.multiply(field.canonical(factor[value]), field.canonical(request));
+    }
+  }
+  for (std::size_t i = 0; i < sums.size(); ++i)
+    ASSERT_EQ(field.canonical(sums[i]), expected[i] % prime) << kernels.name;
+}
+
+TEST(LatticeField, EveryVariantSumsProductsWithSparseWeightsExactly) {
+  const std::vector<std::vector<std::size_t>> patterns = {
+      {0}, {0, 1, 2, 3}, {0, 16, 32, 96}, {0, 1, 2, 15, 16, 17, 30, 31, 32}, {5, 64, 127}};
+  for (const Word prime : {kParameters[1].primes[0], kParameters.back().primes[0]}) {
+    for (const std::vector<std::size_t>& exponents : patterns) {
+      for (const Kernels& kernels : kernel_variants()) check_sparse_products(prime, exponents, kernels);
+    }
   }
 }
 
-// The first reply has the largest products that the bounds allow.
-TEST(LatticeField, EveryVariantSumsProductsExactly) {
-  for (const Word prime : {kParameters.front().primes[1], kParameters.back().primes[0]}) {
-    Values factors(2 * kMostTerms * 8), requests(kMostTerms * 16);
-    Sampler({1, 2}, 0).uniform(prime, factors.data(), factors.size());
-    std::fill_n(factors.begin(), kMostTerms * 8, to_double(prime / 2 + 1));
-    for (std::size_t i = 0; i < requests.size(); ++i)
-      requests[i] = to_double(prime / 2 + 1 - i) * (i % 2 == 0 ? 1 : -1);
-    const TermRange ranges[] = {{0, kMostTerms}, {3, 10}};
-    for (const Kernels& kernels : kernel_variants()) {
-      const Field field(prime, 64, kernels);
-      Values sums(32, to_double(prime / 2));
-      field.add_products({factors.data(), requests.data(), sums.data(), 1, 2, kMostTerms, ranges});
-      EXPECT_LE(largest(sums), to_double(prime / 2 + 1));
-      for (std::size_t i = 0; i < sums.size(); ++i) {
-        Word expected = prime / 2;
-        for (std::size_t term = ranges[i / 16].first; term < ranges[i / 16].last; ++term) {
-          expected += field.multiply(field.canonical(factors[(i / 16 * kMostTerms + term) * 8 + i % 8]),
-                                     field.canonical(requests[16 * term + i % 16]));
-        }
-        ASSERT_EQ(field.canonical(sums[i]), expected % prime) << kernels.name;
+TEST(LatticeField, RoundingAgreesWithTheExactFraction) {
+  for (const Parameters& parameters : kParameters) {
+    const Ring ring(parameters);
+    const std::size_t degree = ring.degree();
+    Values residues(ring.primes() * degree), high(degree), low(degree);
+    for (std::size_t i = 0; i < ring.primes(); ++i)
+      Sampler({1, 2}, i).uniform(parameters.primes[i], &residues[i * degree], degree);
+    for (const int half : {5, 20, 33}) {
+      ring.round(residues.data(), half, half, high.data(), low.data());
+      const auto widen = [](double x) { return static_cast<Wide>(static_cast<std::int64_t>(x)); };
+      const Wide allowed = (Wide{1} << (127 - 2 * half)) + (Wide{1} << (112 - 2 * half));
+      for (std::size_t j = 0; j < degree; ++j) {
+        const Wide error =
+            (((widen(high[j]) << half) + widen(low[j])) << (128 - 2 * half)) - ring.fraction(&residues[j]);
+        ASSERT_TRUE(std::min(error, -error) <= allowed) << half << " " << j;
       }
     }
   }

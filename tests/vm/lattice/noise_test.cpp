@@ -5,8 +5,7 @@
 #include <cmath>
 
 #include "tests/support/seeded_random.h"
-#include "vm/lattice/public_key.h"
-#include "vm/lattice/secret_key.h"
+#include "vm/lattice/reply_writer.h"
 
 namespace copriv::vm::lattice {
 namespace {
@@ -23,7 +22,11 @@ double mean_power(const Values& values, int power) {
 class Keys {
  public:
   explicit Keys(const Parameters& parameters)
-      : parameters_(parameters), secret_(parameters, secrets_), public_(publish()), key_(parameters.degree) {
+      : parameters_(parameters),
+        secret_(parameters, secrets_),
+        public_(publish()),
+        key_(parameters.degree),
+        second_(merge_parameters(parameters).parameters, secrets_) {
     Sampler(kSecretSeed, 0).ternary(key_.data(), key_.size());
   }
 
@@ -33,12 +36,12 @@ class Keys {
     Bytes request(request_bytes(parameters_, format.coefficients, dropped_bits));
     Sampler client_masks(kMaskSeed, 1), server_masks(kMaskSeed, 1);
     secret_.encrypt(secret_.blank(client_masks, secrets_), message, ring, format, secrets_, request);
-    Values ciphertext(public_.ciphertext_size()), result(ciphertext.size());
-    public_.expand(request, format, server_masks, ciphertext.data());
+    Values ciphertext(public_.ring().ciphertext_size()), result(ciphertext.size());
+    expand_request(public_.ring(), request, format, server_masks, ciphertext.data());
     for (std::size_t i = 0; i < public_.ring().primes(); ++i) {
       Values factor = weights;
       public_.ring().field(i).forward(factor.data());
-      for (const std::size_t at : {public_.body_at(i), public_.mask_at(i)}) {
+      for (const std::size_t at : {public_.ring().body_at(i), public_.ring().mask_at(i)}) {
         public_.ring().field(i).multiply_add(factor.data(), &ciphertext[at], &result[at]);
       }
     }
@@ -47,10 +50,11 @@ class Keys {
 
   // What the flood has to hide in each coefficient, out of q.
   Values noise(Values ciphertext, int ring) {
-    public_.rerandomize(ciphertext.data(), secrets_);
+    Room room;
+    public_.rerandomize(ciphertext.data(), secrets_, room);
     for (std::size_t i = 0; i < public_.ring().primes(); ++i) {
       const Field& field = public_.ring().field(i);
-      double *body = &ciphertext[public_.body_at(i)], *mask = &ciphertext[public_.mask_at(i)];
+      double *body = &ciphertext[public_.ring().body_at(i)], *mask = &ciphertext[public_.ring().mask_at(i)];
       Values key = key_;
       for (double* polynomial : {key.data(), body, mask}) {
         field.forward(polynomial);
@@ -68,17 +72,28 @@ class Keys {
     return result;
   }
 
-  Bytes reply(Values ciphertext, ReplyFormat format) {
+  // Of that product alone, or of as many copies as the format merges.
+  Bytes reply(const Values& ciphertext, ReplyFormat format) {
     Bytes bytes(reply_bytes(parameters_, parameters_.degree, format));
     Words shares(parameters_.degree);
-    public_.reply(ciphertext.data(), format, every_pick(), secrets_, shares.data(), bytes);
+    const std::unique_ptr<MergeKey> key = format.merged > 1 ? merge_key(format.merged) : nullptr;
+    ReplyWriter writer;
+    writer.start(public_, key.get(), format);
+    Values copy;
+    while (writer.held() < format.merged) {
+      for (std::size_t j = writer.held(); j < parameters_.degree; j += format.merged)
+        writer.picks().push_back({j, j});
+      writer.add((copy = ciphertext).data(), secrets_);
+    }
+    writer.write(shares.data(), bytes);
     return bytes;
   }
 
   // The noise that the client sees, in steps of a result.
   Values seen(const Bytes& reply, ReplyFormat format) const {
     Values result;
-    for (const Wide value : secret_.decrypt(reply, format, every_pick())) {
+    for (const Wide value :
+         (format.merged > 1 ? second_ : secret_).decrypt(reply, format, every_pick(format.merged))) {
       result.push_back(
           std::ldexp(to_double(static_cast<Word>(value) & low_mask(format.guard_bits)), -format.guard_bits) -
           0.5);
@@ -95,9 +110,17 @@ class Keys {
     secret_.publish(client_masks, secrets_, bytes);
     return {parameters_, bytes, server_masks};
   }
-  std::vector<Pick> every_pick() const {
+  std::unique_ptr<MergeKey> merge_key(std::size_t merged) {
+    Bytes bytes(merge_key_bytes(parameters_, merged));
+    Sampler client_masks(kMaskSeed, 2), server_masks(kMaskSeed, 2);
+    publish_merge_key(secret_, second_, merged, client_masks, secrets_, bytes);
+    return std::make_unique<MergeKey>(parameters_, merged, bytes, server_masks);
+  }
+  std::vector<Pick> every_pick(std::size_t merged) const {
     std::vector<Pick> picks;
-    for (std::size_t j = 0; j < parameters_.degree; ++j) picks.push_back({j, j});
+    for (std::size_t product = 0; product < merged; ++product) {
+      for (std::size_t j = product; j < parameters_.degree; j += merged) picks.push_back({j, j});
+    }
     return picks;
   }
 
@@ -106,13 +129,14 @@ class Keys {
   SecretKey secret_;
   PublicKey public_;
   Values key_;
+  SecretKey second_;
 };
 
 struct Case {
   std::size_t set;
   int weight_bits, ring;
 };
-constexpr Case kCases[] = {{0, 12, 26}, {0, 8, 16}, {1, 16, 44}, {2, 24, 55}};
+constexpr Case kCases[] = {{0, 8, 16}, {1, 12, 26}, {2, 16, 44}, {3, 24, 55}, {3, 47, 56}};
 
 TEST(LatticeNoise, TheLargestWeightsReachTheBoundAndStayWithinIt) {
   for (const auto& [set, weight_bits, ring] : kCases) {
@@ -141,7 +165,7 @@ TEST(LatticeNoise, TheLargestWeightsReachTheBoundAndStayWithinIt) {
 
 // Equal weights would add up any bias, which the bound assumes away.
 TEST(LatticeNoise, FreshNoiseHasNoBiasForAnyMessage) {
-  const Parameters& parameters = kParameters[0];
+  const Parameters& parameters = kParameters[1];
   Keys keys(parameters);
   Values weight(parameters.degree);
   weight[0] = 0x1p20;  // lifts the fresh noise far above that of the encryption of zero
@@ -165,8 +189,7 @@ TEST(LatticeNoise, TheClientSeesTheFloodAndAFreshMaskWhateverTheWeights) {
           keys.product(Words(parameters.degree, 77), ring, 0, Values(parameters.degree, weight));
       for (const int guard_bits : kMaskGuardBits) {
         const ReplyFormat format{ring, guard_bits};
-        const double flood =
-            std::pow(std::ldexp(flood_width(parameters, guard_bits), -kFloodUnitBits), 2) / 4;
+        const double flood = std::pow(std::ldexp(flood_width(parameters, format), -kFloodUnitBits), 2) / 4;
         const double rounding =
             std::ldexp(degree / 18, -2 * guard_bits) + std::ldexp(1.0, -2 * kBodyGuardBits) / 12;
         const Bytes first = keys.reply(product, format), second = keys.reply(product, format);
@@ -181,10 +204,35 @@ TEST(LatticeNoise, TheClientSeesTheFloodAndAFreshMaskWhateverTheWeights) {
   }
 }
 
+// In the widest rings that allow merging, its noise takes much of the room, and so shows beside the flood.
+TEST(LatticeNoise, MergingAddsNoMoreNoiseThanItsReachAllows) {
+  for (const auto& [set, format] :
+       {std::pair<std::size_t, ReplyFormat>{1, {35, 11, 2}}, {1, {35, 11, 64}}, {2, {52, 11, 8}}}) {
+    const Parameters& parameters = kParameters[set];
+    const auto degree = static_cast<double>(parameters.degree);
+    const double flood = std::ldexp(flood_width(parameters, format), -kFloodUnitBits);
+    const double reach = std::ldexp(merge_reach(parameters, format.merged), format.ring);
+    const double rounding = std::ldexp(parameters.rounding_reach, -format.guard_bits);
+    ASSERT_GT(flood, 0);
+    EXPECT_LT(1.5 * flood + std::hypot(reach, rounding) + std::ldexp(0.5, -kBodyGuardBits), 0.5);
+
+    Keys keys(parameters);
+    const Values product =
+        keys.product(Words(parameters.degree, 77), format.ring, 0, Values(parameters.degree, 5));
+    const double others = flood * flood / 4 + std::ldexp(degree / 18, -2 * format.guard_bits) +
+                          std::ldexp(1.0, -2 * kBodyGuardBits) / 12;
+    const double merging = std::pow(reach / parameters.rounding_reach, 2) * degree / 18;
+    const double seen = mean_power(keys.seen(keys.reply(product, format), format), 2);
+    EXPECT_LT(seen, 1.08 * (others + merging)) << set << " " << format.merged;
+    EXPECT_GT(seen, 0.92 * (others + merging / 3)) << set << " " << format.merged;
+  }
+  EXPECT_EQ(flood_width(kParameters[1], {37, 11, 2}), 0);
+}
+
 TEST(LatticeNoise, AnInferenceFailsWithProbabilityBelowTheBound) {
   for (const Parameters& parameters : kParameters) {
     for (const int guard_bits : kMaskGuardBits) {
-      const double flood = std::ldexp(1.5 * flood_width(parameters, guard_bits) + 1, -kFloodUnitBits);
+      const double flood = std::ldexp(1.5 * flood_width(parameters, {30, guard_bits}) + 1, -kFloodUnitBits);
       const double units = std::ldexp(0.5 - flood - std::ldexp(0.5, -kBodyGuardBits), guard_bits);
       const double log2_failure =
           1 - units * units * 9 / static_cast<double>(parameters.degree) / std::log(2.0);
@@ -209,7 +257,8 @@ TEST(LatticeNoise, ShiftingTheFloodByOneMovesItsRootByAtMostTheConstantUsed) {
   for (std::size_t i = 1; i < density.size(); ++i)
     squared += std::pow(std::sqrt(density[i]) - std::sqrt(density[i - 1]), 2);
   for (const Parameters& parameters : kParameters) {
-    const double width = std::ldexp(parameters.modulus(), -30 - kFloodUnitBits) * flood_width(parameters, 10);
+    const double width =
+        std::ldexp(parameters.modulus(), -30 - kFloodUnitBits) * flood_width(parameters, {30, 10});
     const double each = std::sqrt(squared) * kWidth * noise_allowed(parameters, {30, 10}) / width;
     EXPECT_LT(each * std::sqrt(std::ldexp(1.0, kResultBits)), 0x1p-40);
   }

@@ -111,10 +111,9 @@ TEST(LatticeProducts, RequestsCanDefineR) {
 }
 
 TEST(LatticeProducts, EveryParameterSetAndTheExtremeWidths) {
-  const std::vector<LatticeLayer> layers = {{square(2, 3, 5, 3), 1, 1},
-                                            {square(8, 8, 6, 3), 16, 44},
-                                            {square(8, 8, 6, 3), 2, 56},
-                                            {square(40, 8, 6, 3), 24, 56},
+  const std::vector<LatticeLayer> layers = {{square(2, 3, 5, 3), 1, 1},   {square(8, 8, 6, 3), 12, 28},
+                                            {square(8, 8, 6, 3), 47, 47}, {square(8, 8, 6, 3), 16, 44},
+                                            {square(8, 8, 6, 3), 2, 56},  {square(40, 8, 6, 3), 24, 56},
                                             {square(8, 8, 6, 3), 32, 56}};
   std::set<std::size_t> sets;
   for (const LatticeLayer& layer : layers) sets.insert(lattice::require_plan(layer).set);
@@ -140,8 +139,34 @@ TEST(LatticeProducts, RandomShapes) {
   }
   std::set<std::size_t> spreads;
   for (const LatticeLayer& layer : layers) spreads.insert(lattice::require_plan(layer).packing.spread);
-  EXPECT_EQ(spreads, (std::set<std::size_t>{1, 2, 4, 8, 16}));
+  EXPECT_EQ(spreads, (std::set<std::size_t>{1, 2, 4, 8, 16, 32}));
   check(layers);
+  layers.resize(60);
+  for (LatticeLayer& layer : layers) {
+    layer.ring = std::min(layer.ring, 50);
+    layer.variant = static_cast<int>(upto(4));
+    layer.defines_r = upto(2) == 1;
+  }
+  check(layers, 2, 2);
+}
+
+TEST(LatticeProducts, EveryVariantMergesReplies) {
+  std::vector<LatticeLayer> layers;
+  for (int variant = 0; variant < kLatticeVariants; ++variant)
+    layers.push_back({{30, 200, 150, 1, {}, {}}, 12, 28, 0, false, variant});
+  EXPECT_LT(2 * lattice_cost(layers[5])->bytes, lattice_cost(layers[0])->bytes);
+  // Matrices of one-time masks, one in each group.
+  layers.push_back({{1, 3 * 32, 3 * 20, 3, {}, {128}}, 40, 40, 0, false, 5});
+  layers.push_back({{1, 20 * 96, 20, 20, {}, {}}, 32, 32, 0, false, 5});
+  check(layers);
+}
+
+TEST(LatticeProducts, MergedRepliesSpanRoundsAndThreads) {
+  const LatticeLayer image{square(5, 11, 30, 3), 12, 28, 0, true, 2};
+  LatticeLayer batch = image;
+  batch.conv.batch = 21;
+  EXPECT_GT(lattice::require_plan(batch).cost().flights, 2);
+  check({image}, batch.conv.batch, 2);
 }
 
 TEST(LatticeProducts, WindowsLargerThanAPolynomial) {
@@ -177,15 +202,17 @@ TEST(LatticeProducts, WideLayersStayWithinTheMemoryLimit) {
 TEST(LatticeProducts, TrafficIsPinned) {
   const std::vector<LatticeLayer> layers = {{square(256, 256, 14, 3), 16, 44},
                                             {square(256, 256, 14, 3), 12, 28}};
-  EXPECT_EQ(lattice::require_plan(layers[0]).cost().bytes, 7157248U);
-  EXPECT_EQ(lattice::require_plan(layers[1]).cost().bytes, 3900100U);
+  EXPECT_EQ(lattice::require_plan(layers[0]).cost().bytes, 7528960U);
+  EXPECT_EQ(lattice::require_plan(layers[1]).cost().bytes, 4104704U);
   EXPECT_EQ(lattice_setup_bytes(layers), 32U + 8192 * 144 / 8 + 4096 * 106 / 8);
   EXPECT_EQ(lattice_setup_bytes({}), 0U);
 }
 
 TEST(LatticeProducts, RefusesWhatTheBoundsDoNotCover) {
   EXPECT_FALSE(lattice_cost({square(4, 4, 4, 3), 16, 57}));
-  EXPECT_FALSE(lattice_cost({square(4, 4, 4, 3), 33, 44}));
+  EXPECT_FALSE(lattice_cost({square(4, 4, 4, 3), 48, 48}));
+  EXPECT_FALSE(lattice_cost({square(4, 4, 4, 3), 16, 56, 0, false, 1}));
+  EXPECT_FALSE(lattice_cost({square(4, 4, 4, 3), 16, 44, 0, false, kLatticeVariants}));
   const std::vector<LatticeLayer> layers(5, {square(1, 64, 1024, 1), 16, 44});
   EXPECT_GT(lattice_setup_bytes(std::span(layers).first(4)), 0U);
   EXPECT_THROW(lattice_setup_bytes(layers), Error);
@@ -200,6 +227,9 @@ TEST(LatticeProducts, RefusesALayerWithoutAKeyOrWithWrongSizes) {
   Words r = {1, 2};
   EXPECT_THROW(client.share({layers[0].conv, 24, 56}, r), Error);
   EXPECT_THROW(client.share(layers[0], r), Error);
+  const Words fixed = {1};
+  EXPECT_THROW(client.share({layers[0].conv, 8, 16, 0, false, 1}, fixed), Error);
+  EXPECT_THROW(client.share({layers[0].conv, 8, 16, 0, true}, fixed), Error);
 }
 
 }  // namespace
