@@ -12,23 +12,32 @@ namespace copriv::vm {
 
 inline constexpr std::size_t kOtGranule = 128;
 
-class CotSender {
+// OTs whose choices the protocol picks, uniformly.
+class RandomCotSender {
  public:
-  virtual ~CotSender() = default;
+  virtual ~RandomCotSender() = default;
   virtual Block delta() const = 0;
-  virtual void send_chosen(std::span<Block> keys) = 0;
   virtual void send_random(std::span<Block> keys) = 0;
   // Traffic so far, in both directions, that fills a pool and so belongs to no one call.
   virtual std::uint64_t pooled_bytes() const { return 0; }
 };
 
-class CotReceiver {
+class RandomCotReceiver {
  public:
-  virtual ~CotReceiver() = default;
-  virtual void receive_chosen(std::span<const Word> choices, std::span<Block> keys) = 0;
-  // The protocol picks uniform choices, which saves a bit for each OT.
+  virtual ~RandomCotReceiver() = default;
   virtual void receive_random(std::span<Word> choices, std::span<Block> keys) = 0;
   virtual std::uint64_t pooled_bytes() const { return 0; }
+};
+
+// Also OTs with given choices, which cost a bit more each.
+class CotSender : public RandomCotSender {
+ public:
+  virtual void send_chosen(std::span<Block> keys) = 0;
+};
+
+class CotReceiver : public RandomCotReceiver {
+ public:
+  virtual void receive_chosen(std::span<const Word> choices, std::span<Block> keys) = 0;
 };
 
 }  // namespace copriv::vm

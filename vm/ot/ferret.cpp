@@ -5,11 +5,10 @@
 namespace copriv::vm {
 namespace {
 
-class FerretSender final : public CotSender {
+class FerretSender final : public RandomCotSender {
  public:
-  FerretSender(OtSource source, CotSender& base, Channel& channel, Block public_seed, Workers& workers)
+  FerretSender(OtSource source, RandomCotSender& base, Channel& channel, Block public_seed, Workers& workers)
       : delta_(base.delta()),
-        channel_(channel),
         stream_(
             FerretStages(ferret_parameters(source)), {delta_, channel, workers},
             [&base](std::span<Word>, std::span<Block> keys) { base.send_random(keys); }, public_seed) {}
@@ -18,27 +17,16 @@ class FerretSender final : public CotSender {
   std::uint64_t pooled_bytes() const override { return stream_.traffic(); }
   void send_random(std::span<Block> keys) override { stream_.take({}, keys); }
 
-  void send_chosen(std::span<Block> keys) override {
-    send_random(keys);
-    Words flips(keys.size() / 64);
-    channel_.receive_items(std::span(flips));
-    for (std::size_t word = 0; word < flips.size(); ++word) {
-      const Word bits = flips[word];
-      for (std::size_t i = 0; i < 64; ++i) keys[64 * word + i] ^= keep_if(bits >> i, delta_);
-    }
-  }
-
  private:
   SecretBlock delta_;
-  Channel& channel_;
   FerretStream stream_;
 };
 
-class FerretReceiver final : public CotReceiver {
+class FerretReceiver final : public RandomCotReceiver {
  public:
-  FerretReceiver(OtSource source, CotReceiver& base, Channel& channel, Block public_seed, Workers& workers)
-      : channel_(channel),
-        stream_(
+  FerretReceiver(OtSource source, RandomCotReceiver& base, Channel& channel, Block public_seed,
+                 Workers& workers)
+      : stream_(
             FerretStages(ferret_parameters(source)), {std::nullopt, channel, workers},
             [&base](std::span<Word> choices, std::span<Block> keys) { base.receive_random(choices, keys); },
             public_seed) {}
@@ -48,27 +36,20 @@ class FerretReceiver final : public CotReceiver {
     stream_.take(choices, keys);
   }
 
-  void receive_chosen(std::span<const Word> choices, std::span<Block> keys) override {
-    Words flips(choices.size());
-    receive_random(flips, keys);
-    for (std::size_t i = 0; i < flips.size(); ++i) flips[i] ^= choices[i];
-    channel_.send_items(std::span<const Word>(flips));
-  }
-
  private:
-  Channel& channel_;
   FerretStream stream_;
 };
 
 }  // namespace
 
-std::unique_ptr<CotSender> make_ferret_sender(OtSource source, CotSender& base, Channel& channel,
-                                              Block public_seed, Workers& workers) {
+std::unique_ptr<RandomCotSender> make_ferret_sender(OtSource source, RandomCotSender& base, Channel& channel,
+                                                    Block public_seed, Workers& workers) {
   return std::make_unique<FerretSender>(source, base, channel, public_seed, workers);
 }
 
-std::unique_ptr<CotReceiver> make_ferret_receiver(OtSource source, CotReceiver& base, Channel& channel,
-                                                  Block public_seed, Workers& workers) {
+std::unique_ptr<RandomCotReceiver> make_ferret_receiver(OtSource source, RandomCotReceiver& base,
+                                                        Channel& channel, Block public_seed,
+                                                        Workers& workers) {
   return std::make_unique<FerretReceiver>(source, base, channel, public_seed, workers);
 }
 

@@ -3,7 +3,7 @@
 // The result has the delta of `base`, which it calls once, on first use, and which stays free for other OTs.
 // Needs: an OtSource other than kExtension; a `public_seed` that both parties share and that serves this one
 // pair only. Everything passed by reference must outlive the result.
-// Traffic: bootstrap and trees count in pooled_bytes(). A chosen call also costs one bit for each OT.
+// Traffic: bootstrap and trees count in pooled_bytes().
 // Source: Yang et al., "Ferret", ePrint 2020/924. See docs/silent-ot.md.
 #include <memory>
 
@@ -14,16 +14,16 @@
 
 namespace copriv::vm {
 
-std::unique_ptr<CotSender> make_ferret_sender(OtSource source, CotSender& base, Channel& channel,
-                                              Block public_seed, Workers& workers);
-std::unique_ptr<CotReceiver> make_ferret_receiver(OtSource source, CotReceiver& base, Channel& channel,
-                                                  Block public_seed, Workers& workers);
+std::unique_ptr<RandomCotSender> make_ferret_sender(OtSource source, RandomCotSender& base, Channel& channel,
+                                                    Block public_seed, Workers& workers);
+std::unique_ptr<RandomCotReceiver> make_ferret_receiver(OtSource source, RandomCotReceiver& base,
+                                                        Channel& channel, Block public_seed,
+                                                        Workers& workers);
 
 // The random OTs taken from `base` on first use: a multiple of kOtGranule.
 std::uint64_t ferret_base_ots(OtSource source);
 
-// Exact traffic for the first `ots` OTs, however the calls split them, without the base OTs and without the
-// bit for each chosen OT.
+// Exact traffic for the first `ots` OTs, however the calls split them, without the base OTs.
 std::uint64_t ferret_tree_bytes(OtSource source, std::uint64_t ots);
 
 // The most that one party holds: an iteration's seed and the next.
@@ -31,7 +31,18 @@ std::uint64_t ferret_memory_bytes(OtSource source);
 
 // One party's computing for one OT. Deeper trees go with a larger table, which misses the cache more often.
 constexpr double ferret_seconds_per_ot(OtSource source) {
-  return source == OtSource::kSilent11 ? 38e-9 : source == OtSource::kSilent12 ? 45e-9 : 51e-9;
+  switch (source) {
+    case OtSource::kSilent9:
+      return 11e-9;
+    case OtSource::kSilent10:
+      return 13e-9;
+    case OtSource::kSilent11:
+      return 20e-9;
+    case OtSource::kSilent12:
+      return 23e-9;
+    default:
+      return 26e-9;
+  }
 }
 
 }  // namespace copriv::vm

@@ -33,9 +33,9 @@ inline constexpr FerretParameters kFerretStarter{2400, 16, 9};
 // Entries of the secret that each row of the matrix adds up.
 inline constexpr std::size_t kFerretRowWeight = 10;
 
-// Iterations that run side by side. Their secrets interleave, so one fetch serves a term of both. More would
-// make fewer fetches, but push the secrets out of the last cache.
-inline constexpr std::size_t kFerretLanes = 2;
+// Iterations that run side by side. Their secrets interleave, so one cache line holds a term of each. More
+// would fetch no fewer lines, and push the secrets out of the last cache.
+inline constexpr std::size_t kFerretLanes = 4;
 
 // The matrix is applied in pieces of this many rows.
 inline constexpr std::size_t kFerretPiece = 256;

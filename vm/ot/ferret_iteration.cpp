@@ -19,7 +19,7 @@ void FerretIteration::generate(std::size_t first_tree, std::size_t count, OtStoc
                                std::size_t at) const {
   const std::size_t leaves = parameters_.leaves();
   // The corrections leave before the sender turns to the matrix, so that both parties work at once.
-  plant(first_tree * lanes_, count * lanes_, out.keys(at), out.choices(at));
+  plant(first_tree, count, out.keys(at), out.choices(at));
 
   const FerretSecret secret{lanes_, seed_.keys(), seed_.choices()};
   side_.workers.for_ranges(count * leaves / kFerretPiece, [&](std::size_t begin, std::size_t end) {
@@ -31,10 +31,14 @@ void FerretIteration::generate(std::size_t first_tree, std::size_t count, OtStoc
   });
 }
 
-OtStock FerretIteration::harvest(std::size_t first_tree, std::size_t count) const {
+std::size_t FerretIteration::trees_at_once() const {
   constexpr std::size_t kOtsPerThread = 8 << 10;  // they stay in the second cache between the two steps
+  return side_.workers.size() * ceil_div(kOtsPerThread, lanes_ * parameters_.leaves());
+}
+
+OtStock FerretIteration::harvest(std::size_t first_tree, std::size_t count) const {
   const std::size_t tree_ots = lanes_ * parameters_.leaves();
-  const std::size_t lot = side_.workers.size() * ceil_div(kOtsPerThread, tree_ots);
+  const std::size_t lot = trees_at_once();
   OtStock out(count * tree_ots, side_.chooses());
   for (std::size_t done = 0; done < count; done += lot) {
     generate(first_tree + done, std::min(lot, count - done), out, done * tree_ots);
@@ -44,20 +48,23 @@ OtStock FerretIteration::harvest(std::size_t first_tree, std::size_t count) cons
 
 void FerretIteration::plant(std::size_t first, std::size_t count, Block* keys, Word* choices) const {
   const int depth = parameters_.depth;
-  std::vector<Block> corrections(count * (depth - 1));
+  std::vector<Block> corrections(count * lanes_ * (depth - 1));
   if (side_.chooses()) side_.channel.receive_items(std::span(corrections));
   side_.workers.for_ranges(count, [&](std::size_t begin, std::size_t end) {
     for (std::size_t i = begin; i < end; ++i) {
-      const std::size_t first_ot = lanes_ * parameters_.secret_size() + (first + i) * depth;
-      const std::span<const Block> ots(seed_.keys(first_ot), depth);
+      const std::size_t first_ot = lanes_ * (parameters_.secret_size() + (first + i) * depth),
+                        tree = i * lanes_;
+      const std::span<const Block> ots(seed_.keys(first_ot), lanes_ * depth);
       const std::unique_ptr<Aes> hash = public_keys_.cipher(1 + first + i);
-      Block *own_corrections = &corrections[i * (depth - 1)], *leaves = keys + (i << depth);
+      Block *own_corrections = &corrections[tree * (depth - 1)], *leaves = keys + (tree << depth);
       if (side_.delta) {
         grow_trees(*hash, *side_.delta, depth, ots, own_corrections, leaves);
-      } else {
-        const std::uint32_t hidden = place_noise(first_ot, choices + (i << depth) / 64);
-        regrow_trees(*hash, &hidden, depth, ots, own_corrections, leaves);
+        continue;
       }
+      std::uint32_t hidden[kFerretLanes];
+      for (std::size_t lane = 0; lane < lanes_; ++lane)
+        hidden[lane] = place_noise(first_ot + lane * depth, choices + ((tree + lane) << depth) / 64);
+      regrow_trees(*hash, hidden, depth, ots, own_corrections, leaves);
     }
   });
   if (!side_.chooses()) side_.channel.send_items(std::span<const Block>(corrections));

@@ -23,17 +23,19 @@ struct FerretSide {
 class FerretIteration {
  public:
   // `seed` has lanes * parameters.seed_ots() OTs: the lanes' secrets, then the OTs of their trees. The matrix
-  // and a hash key for each tree come from `public_seed`, which must serve this iteration only.
+  // and a hash key for each set of trees, one a lane, come from `public_seed`, which must serve this
+  // iteration only.
   FerretIteration(const FerretSide& side, const FerretParameters& parameters, std::size_t lanes, OtStock seed,
                   Block public_seed);
 
   // Makes trees [first_tree, first_tree + count) of every lane, at `at` in `out`.
   void generate(std::size_t first_tree, std::size_t count, OtStock& out, std::size_t at) const;
-  // The same into a new stock, a few trees a message.
+  // As many as suit the threads and their caches.
+  std::size_t trees_at_once() const;
+  // Like generate(), into a new stock, a few trees a message.
   OtStock harvest(std::size_t first_tree, std::size_t count) const;
 
  private:
-  // Trees are counted over all lanes here, as they lie in memory.
   void plant(std::size_t first, std::size_t count, Block* keys, Word* choices) const;
   std::uint32_t place_noise(std::size_t first_ot, Word* choices) const;
 

@@ -33,8 +33,8 @@ void FerretStream::take(std::span<Word> choices, std::span<Block> keys) {
       if (next_tree_ == steady.free_trees())
         begin_iteration(steady, kFerretLanes, iteration_->harvest(next_tree_, steady.seed_trees()));
       // Never more than this call needs, so that traffic depends on the total alone.
-      const std::size_t count = std::min(
-          {side_.workers.size(), ceil_div(keys.size() - done, tree_ots), steady.free_trees() - next_tree_});
+      const std::size_t count = std::min({iteration_->trees_at_once(), ceil_div(keys.size() - done, tree_ots),
+                                          steady.free_trees() - next_tree_});
       iteration_->generate(next_tree_, count, ready_, 0);
       next_tree_ += count;
       ready_begin_ = 0;
@@ -56,7 +56,7 @@ void FerretStream::start() {
   begin_iteration(stages_.first, 1, std::move(base));
   begin_iteration(stages_.second, 1, iteration_->harvest(0, stages_.first.trees));
   begin_iteration(stages_.steady, kFerretLanes, iteration_->harvest(0, stages_.second.trees));
-  ready_ = OtStock(side_.workers.size() * kFerretLanes * stages_.steady.leaves(), side_.chooses());
+  ready_ = OtStock(iteration_->trees_at_once() * kFerretLanes * stages_.steady.leaves(), side_.chooses());
 }
 
 void FerretStream::begin_iteration(const FerretParameters& parameters, std::size_t lanes, OtStock seed) {

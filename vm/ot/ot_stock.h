@@ -1,9 +1,8 @@
 #pragma once
-#include <memory>
-
 #include "base/tensor.h"
 #include "base/wipe.h"
 #include "vm/crypto/block.h"
+#include "vm/crypto/secret_pages.h"
 
 namespace copriv::vm {
 
@@ -11,23 +10,18 @@ namespace copriv::vm {
 class OtStock {
  public:
   OtStock() = default;
-  // A large stock asks for huge pages, since Ferret's matrix reads it at random.
-  OtStock(std::size_t count, bool with_choices);
+  OtStock(std::size_t count, bool with_choices)
+      : keys_(count * sizeof(Block)), choices_(with_choices ? ceil_div(count, 64) : 0) {}
 
-  Block* keys(std::size_t first = 0) { return keys_.get() + first; }
-  const Block* keys(std::size_t first = 0) const { return keys_.get() + first; }
+  Block* keys(std::size_t first = 0) { return static_cast<Block*>(keys_.data()) + first; }
+  const Block* keys(std::size_t first = 0) const { return static_cast<const Block*>(keys_.data()) + first; }
   // The word that holds choice `first`, or null.
   Word* choices(std::size_t first = 0) { return choices_.empty() ? nullptr : &choices_[first / 64]; }
   const Word* choices() const { return choices_.empty() ? nullptr : choices_.data(); }
   Word choice(std::size_t i) const { return (choices_[i / 64] >> i % 64) & 1; }
 
  private:
-  struct Release {
-    std::size_t count;
-    void operator()(Block* keys) const;
-  };
-
-  std::unique_ptr<Block, Release> keys_{nullptr, Release{0}};
+  SecretPages keys_;
   Words choices_;
 };
 

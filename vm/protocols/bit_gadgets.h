@@ -1,6 +1,7 @@
 #pragma once
 // Bridges from XOR-shared bits to additive shares. Each is prepared once and used once: online, the parties
 // open the bit under the gadget's mask, which is uniform because each party holds a uniform share of it.
+// Given `workers`, they share out the elements.
 #include "vm/protocols/random_ot.h"
 
 namespace copriv::vm {
@@ -10,12 +11,13 @@ namespace copriv::vm {
 struct BitProduct {
   Plane mask;
   Words share;
+  Workers* workers;
 
   // The client's bit is `chosen` if the parties agree on `is_chosen`, and otherwise uniform.
   static void prepare(Party& party, OtSession& ots, Tape& tape, std::size_t count, int width,
                       bool is_chosen = false, const Plane& chosen = {});
   static Cost cost(std::size_t count, int width, bool is_chosen = false);
-  BitProduct(Tape& tape, std::size_t count, int width);
+  BitProduct(Tape& tape, std::size_t count, int width, Workers* workers = nullptr);
 
   // Adds a shared bit to `sum`, given the bit opened under both masks. The sum is right modulo 2^(width + 1).
   void add_shared_bit(Role role, const Plane& opened, Words& sum) const;
@@ -33,7 +35,7 @@ struct Selector {
 
   static void prepare(Party& party, OtSession& ots, Tape& tape, std::size_t count, int ring);
   static Cost cost(std::size_t count, int ring);
-  Selector(Tape& tape, std::size_t count, int ring);
+  Selector(Tape& tape, std::size_t count, int ring, Workers* workers = nullptr);
 
   // What this party sends, `ring` bits each, for its share of the number.
   Words message(const Words& share) const;
@@ -43,6 +45,7 @@ struct Selector {
 
  private:
   Words offset_, chosen_pad_less_own_;
+  Workers* workers_;
 };
 
 }  // namespace copriv::vm

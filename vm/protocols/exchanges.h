@@ -12,6 +12,7 @@ class Exchanges {
   Exchanges(Party& party, std::size_t count) : party_(party), count_(count), leads_(party.is_server()) {}
 
   Planes open(Planes own, Words* numbers = nullptr, int width = 0);
+  Workers& workers() const { return party_.workers; }
 
  private:
   Party& party_;

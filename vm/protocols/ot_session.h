@@ -31,8 +31,10 @@ class OtSession {
   // Products use the extension, whose receiver can run ahead. Comparisons use the planned source.
   CotSender& extension_sender() { return *extension_sender_; }
   CotReceiver& extension_receiver() { return *extension_receiver_; }
-  CotSender& planned_sender() { return silent_sender_ ? *silent_sender_ : *extension_sender_; }
-  CotReceiver& planned_receiver() { return silent_receiver_ ? *silent_receiver_ : *extension_receiver_; }
+  RandomCotSender& planned_sender() { return silent_sender_ ? *silent_sender_ : *extension_sender_; }
+  RandomCotReceiver& planned_receiver() {
+    return silent_receiver_ ? *silent_receiver_ : *extension_receiver_;
+  }
   std::uint64_t pooled_bytes() { return planned_sender().pooled_bytes() + planned_receiver().pooled_bytes(); }
 
   // For a job that makes `pads` pads of `pad_bytes` each. Both parties begin the same jobs in the same order.
@@ -40,8 +42,10 @@ class OtSession {
 
  private:
   KeySequence hash_keys_;
-  std::unique_ptr<CotSender> extension_sender_, silent_sender_;
-  std::unique_ptr<CotReceiver> extension_receiver_, silent_receiver_;
+  std::unique_ptr<CotSender> extension_sender_;
+  std::unique_ptr<CotReceiver> extension_receiver_;
+  std::unique_ptr<RandomCotSender> silent_sender_;
+  std::unique_ptr<RandomCotReceiver> silent_receiver_;
   std::uint64_t next_index_ = 0, next_key_ = 0;
 };
 

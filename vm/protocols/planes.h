@@ -3,6 +3,7 @@
 #include <valarray>
 
 #include "base/wipe.h"
+#include "base/workers.h"
 #include "vm/channel.h"
 #include "vm/ot/cot.h"
 #include "vm/protocols/tape.h"
@@ -36,7 +37,7 @@ inline Word bit_at(const Plane& plane, std::size_t element) {
 constexpr Word times_bit(Word bit, Word value) { return (0 - bit) & value; }
 
 // Plane i holds bit i of each number, for i < bits.
-Planes slice_into_planes(const Words& numbers, int bits);
+Planes slice_into_planes(const Words& numbers, int bits, Workers* workers = nullptr);
 
 void send_planes(Channel& channel, const Planes& planes, std::size_t count);
 Planes receive_planes(Channel& channel, std::size_t planes, std::size_t count);

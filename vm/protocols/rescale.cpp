@@ -89,7 +89,7 @@ Plane find_carries(Party& party, Tape& tape, const Parts& parts, std::size_t cou
 
 void prepare_rescale(Party& party, OtSession& ots, Tape& tape, const RescaleShape& shape, const Words& r) {
   const Parts parts(shape);
-  const Planes planes = party.is_server() ? Planes(1) : slice_into_planes(r, parts.bits);
+  const Planes planes = party.is_server() ? Planes(1) : slice_into_planes(r, parts.bits, &party.workers);
   if (parts.guard) Guard::prepare(party, ots, tape, *parts.guard, r);
   if (!party.is_server()) {
     push_plane(tape, planes.back());
@@ -111,20 +111,20 @@ void prepare_rescale(Party& party, OtSession& ots, Tape& tape, const RescaleShap
 Words rescale(Party& party, Tape& tape, const RescaleShape& shape, Words m, GuardLog& log) {
   const Parts parts(shape);
   const std::size_t count = shape.count;
+  Workers* const workers = &party.workers;
 
   const Word lift = parts.has_sign ? 0 : Word{1} << (parts.bits - 2);
   for (Word& word : m) word += lift + (Word{1} << parts.shift >> 1);
   std::optional<Guard> guard;
   if (parts.guard) guard.emplace(party.role, tape, *parts.guard, m);
-  const Planes planes = party.is_server() ? slice_into_planes(m, parts.bits) : Planes();
+  const Planes planes = party.is_server() ? slice_into_planes(m, parts.bits, workers) : Planes();
   const Plane top = party.is_server() ? planes.back() : pop_plane(tape, count);
-  Words share(count);
-  if (parts.kind != Kind::kStep) {
-    share = party.is_server() ? high_parts(std::move(m), parts) : pop_packed(tape, count, parts.ring);
-  }
+  Words share = parts.kind == Kind::kStep ? Words(count)
+                : party.is_server()       ? high_parts(std::move(m), parts)
+                                          : pop_packed(tape, count, parts.ring, workers);
 
   if (parts.wrap_width > 0) {
-    const BitProduct wrap(tape, count, parts.wrap_width);
+    const BitProduct wrap(tape, count, parts.wrap_width, workers);
     const Planes opened =
         party.is_server() ? Planes{top ^ wrap.mask} : receive_planes(party.channel, 1, count);
     if (party.is_server()) send_planes(party.channel, opened, count);
@@ -132,7 +132,7 @@ Words rescale(Party& party, Tape& tape, const RescaleShape& shape, Words m, Guar
   }
 
   std::optional<BitProduct> to_ring;  // for the carry, or for a step's sign
-  if (parts.shift > 0 || parts.kind == Kind::kStep) to_ring.emplace(tape, count, parts.bit_width);
+  if (parts.shift > 0 || parts.kind == Kind::kStep) to_ring.emplace(tape, count, parts.bit_width, workers);
   Exchanges exchanges(party, count);
   const Plane carry = find_carries(party, tape, parts, count, planes, exchanges,
                                    parts.shift > 0 ? &*to_ring : nullptr, share);
@@ -148,7 +148,7 @@ Words rescale(Party& party, Tape& tape, const RescaleShape& shape, Words m, Guar
     last = guard->masked({carry});
   }
   if (parts.kind == Kind::kRelu) {
-    const Selector selector(tape, count, parts.ring);
+    const Selector selector(tape, count, parts.ring, workers);
     Words message = selector.message(share);
     last.emplace_back(positive ^ selector.mask);
     last = exchanges.open(std::move(last), &message, parts.ring);

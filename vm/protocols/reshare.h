@@ -2,6 +2,7 @@
 // The last step of every non-linear layer. Both parties hold online shares of y; the client sends its share
 // less a uniform r that it drew in pre-processing, which leaves the server with y - r.
 // Reveals: nothing, since r hides the message.
+#include "vm/protocols/elements.h"
 #include "vm/protocols/packing.h"
 #include "vm/protocols/party.h"
 
@@ -19,13 +20,13 @@ inline Words prepare_reshare(Party& party, Tape& tape, std::size_t count, int ri
 inline Words reshare(Party& party, Tape& tape, Words share, int ring) {
   const std::size_t count = share.size();
   if (party.is_server()) {
-    const Words rest = receive_packed(party.channel, count, ring);
-    for (std::size_t i = 0; i < count; ++i) share[i] += rest[i];
+    const Words rest = receive_packed(party.channel, count, ring, &party.workers);
+    for_each_element(&party.workers, count, [&](std::size_t i) { share[i] += rest[i]; });
     return share;
   }
-  const Words fresh = pop_packed(tape, count, ring);
-  for (std::size_t i = 0; i < count; ++i) share[i] -= fresh[i];
-  send_packed(party.channel, share, ring);
+  const Words fresh = pop_packed(tape, count, ring, &party.workers);
+  for_each_element(&party.workers, count, [&](std::size_t i) { share[i] -= fresh[i]; });
+  send_packed(party.channel, share, ring, &party.workers);
   return {};
 }
 

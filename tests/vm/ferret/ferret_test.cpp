@@ -19,6 +19,8 @@ namespace {
 using copriv::testing::SeededRandom;
 
 constexpr int kExtensionBits = 2;
+constexpr OtSource kSources[] = {OtSource::kSilent9, OtSource::kSilent10, OtSource::kSilent11,
+                                 OtSource::kSilent12, OtSource::kSilent13};
 constexpr Block kPublicSeed{5, 6};
 
 // Keeps an evenly spread sample of a run's OTs, so that a run may be long.
@@ -35,7 +37,7 @@ struct Sample {
   }
 };
 
-// Calls alternate between random and chosen, with a call to the base after each. Returns delta.
+// A call to the base follows each call. Returns delta.
 Block check(OtSource source, const std::vector<std::size_t>& calls, std::size_t every,
             std::uint64_t seed = 1) {
   Sample sent{.every = every}, received{.every = every};
@@ -55,7 +57,7 @@ Block check(OtSource source, const std::vector<std::size_t>& calls, std::size_t 
         std::vector<Block> keys, others(kOtGranule);
         for (std::size_t i = 0, ots = 0; i < calls.size(); ots += calls[i++]) {
           keys.resize(calls[i]);
-          i % 2 == 0 ? sender->send_random(keys) : sender->send_chosen(keys);
+          sender->send_random(keys);
           EXPECT_EQ(sender->pooled_bytes(), pooled(ots + calls[i]));
           sent.add(keys, {});
           base->send_random(others);
@@ -70,8 +72,8 @@ Block check(OtSource source, const std::vector<std::size_t>& calls, std::size_t 
         Words other_choices(kOtGranule / 64);
         for (std::size_t i = 0, ots = 0; i < calls.size(); ots += calls[i++]) {
           keys.resize(calls[i]);
-          Words choices = i % 2 == 0 ? Words(calls[i] / 64) : random.words(calls[i] / 64);
-          i % 2 == 0 ? receiver->receive_random(choices, keys) : receiver->receive_chosen(choices, keys);
+          Words choices(calls[i] / 64);
+          receiver->receive_random(choices, keys);
           EXPECT_EQ(receiver->pooled_bytes(), pooled(ots + calls[i]));
           received.add(keys, choices);
           base->receive_random(other_choices, others);
@@ -80,7 +82,7 @@ Block check(OtSource source, const std::vector<std::size_t>& calls, std::size_t 
 
   std::uint64_t ots = 0, expected = extension_setup_bytes(kExtensionBits);
   for (std::size_t i = 0; i < calls.size(); ots += calls[i++]) {
-    expected += i % 2 * calls[i] / 8 + extension_bytes(kExtensionBits, kOtGranule, false);
+    expected += extension_bytes(kExtensionBits, kOtGranule, false);
   }
   EXPECT_EQ(traffic, expected + pooled(ots));
 
@@ -99,7 +101,7 @@ Block check(OtSource source, const std::vector<std::size_t>& calls, std::size_t 
 }
 
 TEST(Ferret, EveryParameterSetGivesCorrelatedOtsAtTheDeclaredCost) {
-  for (const OtSource source : {OtSource::kSilent11, OtSource::kSilent12, OtSource::kSilent13}) {
+  for (const OtSource source : kSources) {
     check(source, {0, 128, 8064, 16384, 70016, 640}, 1);
   }
 }
@@ -186,7 +188,7 @@ TEST(Ferret, EachIterationHasAMatrixOfItsOwn) {
 }
 
 TEST(Ferret, APrefixHasNoMoreTreesThanItsSet) {
-  for (const OtSource source : {OtSource::kSilent11, OtSource::kSilent12, OtSource::kSilent13}) {
+  for (const OtSource source : kSources) {
     const FerretStages stages(ferret_parameters(source));
     EXPECT_LE(stages.first.trees, kFerretStarter.trees);
     EXPECT_LE(stages.second.trees, stages.steady.trees);

@@ -82,8 +82,8 @@ TEST(Wire, ASeededRunHasKnownDigests) {
     SeededRandom server(1), client(2);
     const PrivateRun run =
         run_privately(sketch.program, sketch.weights, sketch.inputs, {threads, &server}, {threads, &client});
-    EXPECT_EQ(to_hex(sha256(run.server_view)).substr(0, 16), "5b231e0e2558e0cf");
-    EXPECT_EQ(to_hex(sha256(run.client_view)).substr(0, 16), "605fe467dd082f84");
+    EXPECT_EQ(to_hex(sha256(run.server_view)).substr(0, 16), "6656a6305b6a3302");
+    EXPECT_EQ(to_hex(sha256(run.client_view)).substr(0, 16), "491b6faadcc89d41");
   }
 }
 

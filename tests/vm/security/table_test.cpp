@@ -55,10 +55,12 @@ TEST(SecurityTable, HasExactlyTheParametersOfTheCode) {
       {"OT extension, samplers", fmt::format("{}-bit keys, {} base OTs", 8 * sizeof(Block), kBaseOts)},
       {"Pads and trees",
        fmt::format("At most 2^{} hidden outputs a key", std::countr_zero(JobHashes::kMostTargets))},
-      {"Silent OT, start", ferret(kFerretStarter)},
+      {"Silent OT, start and `ferret-9`", ferret(ferret_parameters(OtSource::kSilent9))},
       {"Overflow flag", fmt::format("{} OTs an input", EqualityTest::cost(1).client_ots)},
       {"Flooding", fmt::format("2^{} results an inference", lattice::kResultBits)}};
-  for (const OtSource source : {OtSource::kSilent11, OtSource::kSilent12, OtSource::kSilent13})
+  EXPECT_EQ(ferret(kFerretStarter), ferret(ferret_parameters(OtSource::kSilent9)));
+  for (const OtSource source :
+       {OtSource::kSilent10, OtSource::kSilent11, OtSource::kSilent12, OtSource::kSilent13})
     expected[fmt::format("Silent OT, `{}`", to_string(source))] = ferret(ferret_parameters(source));
   for (const lattice::Parameters& set : lattice::kParameters) {
     expected[lattice_part(set)] =
