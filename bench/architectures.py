@@ -82,11 +82,8 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--networks", nargs="+", default=NETWORKS, metavar="NAME", help="torchvision's names")
-    parser.add_argument("--exporter", choices=exports.EXPORTERS, default="dynamo")
+    parser = harness.new_parser(__doc__)
+    exports.add_options(parser, NETWORKS, "torchvision")
     parser.add_argument(
         "--calibrate", action="store_true", help="calibrate on three other crops of the photo"
     )

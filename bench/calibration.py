@@ -91,11 +91,9 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = harness.new_parser(__doc__)
     parser.add_argument(
         "--networks", nargs="+", default=["resnet50.a1_in1k"], metavar="NAME", help="timm's names"
     )
-    parser.add_argument("--release", type=Path, metavar="DIR", help="holds an older release's programs")
+    harness.add_release_option(parser)
     harness.main(parser, main)

@@ -1,8 +1,10 @@
 """What pretrained.py and architectures.py share: a photo, PyTorch's exporters and onnxruntime."""
 
+import argparse
 import contextlib
 import io
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,3 +37,9 @@ def onnxruntime_logits(model: Path, images: Floats) -> Floats:
 def relative_error(actual: Floats, expected: Floats) -> float:
     """The largest error, as a share of the span from the least logit to the greatest."""
     return float(np.abs(actual - expected).max() / np.ptp(expected))
+
+
+def add_options(parser: argparse.ArgumentParser, networks: Sequence[str], library: str) -> None:
+    """Which of `library`'s networks to export, and how."""
+    parser.add_argument("--networks", nargs="+", default=networks, metavar="NAME", help=f"{library}'s names")
+    parser.add_argument("--exporter", choices=EXPORTERS, default="dynamo")

@@ -83,7 +83,7 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = harness.new_parser(__doc__)
     parser.add_argument("workloads", nargs="*", default=["paper-block", "resnet32", "resnet18"])
     parser.add_argument("--options", default="", help="for coprivc, as in --options='--no-winograd'")
     parser.add_argument("--calibrate", action="store_true", help="calibrate on the workload's samples")

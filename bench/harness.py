@@ -5,7 +5,7 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
     program = bench.compile(workload.model, ["--no-winograd"], LAN)
     print(bench.run(program, workload.input, LAN).stats["seconds"])
 
-harness.main(argparse.ArgumentParser(), main)
+harness.main(harness.new_parser(__doc__), main)
 """
 
 import argparse
@@ -229,6 +229,27 @@ def save(path: Path, content: bytes) -> None:
     partial = path.with_name(f"{path.name}.{os.getpid()}.part")
     partial.write_bytes(content)
     partial.replace(path)
+
+
+def new_parser(description: str | None) -> argparse.ArgumentParser:
+    """A parser whose help is the script's docstring, as it is laid out."""
+    return argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+
+
+def add_report_options(parser: argparse.ArgumentParser) -> None:
+    """For a script that saves its results, and can do with predictions."""
+    parser.add_argument(
+        "--predicted", action="store_true", help="print the compiler's figures and run nothing"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=ROOT / "build" / "bench", metavar="DIR", help="default: build/bench"
+    )
+
+
+def add_release_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--release", type=Path, metavar="DIR", help="holds an older release's programs")
 
 
 def main(parser: argparse.ArgumentParser, body: Callable[[Bench, argparse.Namespace], None]) -> None:

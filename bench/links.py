@@ -11,7 +11,6 @@ import json
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 
 import harness
 from harness import LINKS, Bench, Json
@@ -106,22 +105,11 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = harness.new_parser(__doc__)
     parser.add_argument(
         "--links", nargs="+", choices=LINKS, default=list(LINKS), help="rates in MB/s (default: all)"
     )
     parser.add_argument("--workloads", nargs="+", metavar="NAME", help="networks of models/workloads.py")
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=USUAL_ROWS, help="default: paper default")
-    parser.add_argument(
-        "--predicted", action="store_true", help="print the compiler's figures and run nothing"
-    )
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=harness.ROOT / "build" / "bench",
-        metavar="DIR",
-        help="default: build/bench",
-    )
+    harness.add_report_options(parser)
     harness.main(parser, main)

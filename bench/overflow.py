@@ -7,7 +7,6 @@ processes, and compares its bytes with the prediction and its result with the si
 """
 
 import argparse
-from pathlib import Path
 
 import harness
 from harness import Bench, BenchError, Workload
@@ -72,11 +71,9 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = harness.new_parser(__doc__)
     parser.add_argument("--workloads", nargs="+", default=WORKLOADS, metavar="NAME")
     parser.add_argument("--settings", nargs="+", default=list(SETTINGS), choices=SETTINGS)
-    parser.add_argument("--release", type=Path, metavar="DIR", help="holds an older release's coprivc")
+    harness.add_release_option(parser)
     parser.add_argument("--run", action="store_true", help="also run each checked program")
     harness.main(parser, main)

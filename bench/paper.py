@@ -14,7 +14,6 @@ import json
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 
 import harness
 from harness import Bench, BenchError
@@ -163,21 +162,10 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = harness.new_parser(__doc__)
     parser.add_argument(
         "--workloads", nargs="+", default=WORKLOADS, metavar="NAME", help=f"default: {' '.join(WORKLOADS)}"
     )
     parser.add_argument("--rows", nargs="+", choices=ROWS, metavar="NAME", help=f"any of: {' '.join(ROWS)}")
-    parser.add_argument(
-        "--predicted", action="store_true", help="print the compiler's figures and run nothing"
-    )
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=harness.ROOT / "build" / "bench",
-        metavar="DIR",
-        help="default: build/bench",
-    )
+    harness.add_report_options(parser)
     harness.main(parser, main)

@@ -73,12 +73,9 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--networks", nargs="+", default=NETWORKS, metavar="NAME", help="timm's names")
+    parser = harness.new_parser(__doc__)
+    exports.add_options(parser, NETWORKS, "timm")
     parser.add_argument("--photo", type=Path, default=exports.PHOTO, metavar="FILE")
-    parser.add_argument("--exporter", choices=exports.EXPORTERS, default="dynamo")
     parser.add_argument("--products", choices=("ot", "lattice", "auto"), default="auto")
     parser.add_argument("--simulate", action="store_true", help="run the simulator instead of two parties")
     harness.main(parser, main)

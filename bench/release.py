@@ -102,9 +102,7 @@ def main(new: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = harness.new_parser(__doc__)
     parser.add_argument("workloads", nargs="*", default=["resnet32", "resnet18"], metavar="WORKLOAD")
     parser.add_argument(
         "--options",
@@ -116,5 +114,5 @@ if __name__ == "__main__":
     parser.add_argument("--batch", type=int, default=1, metavar="N", help="also run a batch of this size")
     parser.add_argument("--runs", type=int, choices=range(1, 100), default=3, metavar="N", help="default: 3")
     parser.add_argument("--commit", default=FIRST_RELEASE, help="of the release (default: %(default)s)")
-    parser.add_argument("--release", type=Path, metavar="DIR", help="holds the release's programs")
+    harness.add_release_option(parser)
     harness.main(parser, main)

@@ -211,9 +211,7 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     build = harness.ROOT / "build"
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = harness.new_parser(__doc__)
     parser.add_argument(
         "--workloads", nargs="+", default=["paper-block", *RACED], metavar="NAME",
         help="networks of models/workloads.py (default: paper-block resnet32 resnet18)",

@@ -60,9 +60,7 @@ def main(bench: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = harness.new_parser(__doc__)
     parser.add_argument("--workload", default="resnet32", metavar="NAME", help="default: resnet32")
     parser.add_argument(
         "--runs", type=int, choices=range(1, 100), default=3, metavar="N", help="of each kind (default: 3)"

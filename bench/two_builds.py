@@ -60,9 +60,7 @@ def main(new: Bench, arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = harness.new_parser(__doc__)
     parser.add_argument("old_bin", type=Path, metavar="OLD_BIN", help="the old build's programs")
     parser.add_argument("--workload", default="resnet18", metavar="NAME", help="default: resnet18")
     parser.add_argument("--program", type=Path, metavar="FILE", help="a .cpv to run instead")
