@@ -130,6 +130,9 @@ def compile(
                 _encoded([str(path), *words, *more]), names, price_savings, _progress(verbose)
             )
 
+        if _from_sklearn.is_estimator(model):
+            _from_sklearn.export_estimator(model, scratch / "model.onnx", calibrate)
+            model = scratch / "model.onnx"
         outcome = _with_onnx_file(model, example, exporter, scratch / "model.onnx", compile_file)
         _tell(outcome, verbose)
         compiled = Model(program)
@@ -146,8 +149,6 @@ def _with_onnx_file(
         return use(Path(model).absolute())
     if hasattr(model, "SerializeToString"):
         path.write_bytes(model.SerializeToString())
-    elif _from_sklearn.is_estimator(model):
-        _from_sklearn.export_estimator(model, path)
     elif hasattr(model, "state_dict"):
         from ._from_torch import TorchModel, usable_exporters
 

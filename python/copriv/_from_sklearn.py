@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ._arguments import import_extra
+from ._arguments import as_numbers, import_extra
 from ._errors import Error
-
-# Without these, skl2onnx spells the same steps in operators that the compiler takes.
-_AVOIDED = {"LinearClassifier", "LinearRegressor", "Normalizer"}
+from ._tables import column_names_of, select_columns
 
 
 def is_estimator(model: Any) -> bool:
@@ -27,35 +26,67 @@ def labels_of(estimator: Any) -> list[str] | None:
     return [str(name) for name in classes] if isinstance(classes, np.ndarray) else None
 
 
-def export_estimator(estimator: Any, path: Path) -> None:
+def export_estimator(estimator: Any, path: Path, samples: Any) -> None:
     """Write a model with one input, whose rows hold the columns that the estimator was fitted on."""
     skl2onnx = import_extra("skl2onnx", "sklearn")
+    from ._sklearn_graph import simplify
+
     name = type(estimator).__name__
     if not hasattr(estimator, "n_features_in_"):
         raise Error(f"the {name} is not fitted on a table of numbers; call its fit() first")
-    estimator = copy.deepcopy(estimator)
-    _number_columns(estimator)
+    numbered = copy.deepcopy(estimator)
+    _number_columns(numbered)
     row = skl2onnx.common.data_types.FloatTensorType([None, estimator.n_features_in_])
+    # In a pipeline, a LinearSVC with no options of its own is handed one that it then refuses.
+    options = {import_extra("sklearn.svm", "sklearn").LinearSVC: {"nocl": False}}
     try:
-        model = skl2onnx.convert_sklearn(estimator, initial_types=[("input", row)], black_op=_AVOIDED)
+        # Without LinearRegressor, skl2onnx writes a plain product.
+        model = skl2onnx.convert_sklearn(
+            numbered, initial_types=[("input", row)], options=options, black_op={"LinearRegressor"}
+        )
     except Exception as error:
         raise Error(f"skl2onnx cannot export the {name}: {error}") from error
-    _drop_idle_division(estimator, model.graph)
-    path.write_bytes(model.SerializeToString())
+    simplify(model)
+    exported = model.SerializeToString()
+    if not _agrees(estimator, exported, _rows_to_try(estimator, samples)):
+        raise Error(
+            f"skl2onnx's export of the {name} gives other answers than scikit-learn; try another estimator"
+        )
+    path.write_bytes(exported)
 
 
-def _drop_idle_division(estimator: Any, graph: Any) -> None:
-    """skl2onnx divides a logistic regression's two probabilities by their sum, which is 1."""
-    last = estimator
-    while hasattr(last, "steps") or hasattr(last, "best_estimator_"):
-        last = last.steps[-1][1] if hasattr(last, "steps") else last.best_estimator_
-    if not type(last).__name__.startswith("LogisticRegression") or len(last.classes_) != 2:
-        return
-    sigmoids = {node.output[0] for node in graph.node if node.op_type == "Sigmoid"}
-    for node in graph.node:
-        if node.op_type == "Div" and node.input[0] in sigmoids:
-            node.op_type = "Identity"
-            del node.input[1:]
+def _rows_to_try(estimator: Any, samples: Any) -> NDArray[np.float32]:
+    columns, width = columns_of(estimator), estimator.n_features_in_
+    if columns and column_names_of(samples):
+        samples = select_columns(samples, columns)
+    if tuple(getattr(samples, "shape", ()))[1:] != (width,):
+        samples = np.random.default_rng(0).normal(size=(200, width))
+    return as_numbers(samples, "calibrate")[:1000].astype(np.float32)
+
+
+def _agrees(estimator: Any, exported: bytes, rows: NDArray[np.float32]) -> bool:
+    """Some converters are wrong, such as that of a two-class LinearDiscriminantAnalysis in skl2onnx 1.20."""
+    onnxruntime, columns = import_extra("onnxruntime", "sklearn"), columns_of(estimator)
+    table = import_extra("pandas", "sklearn").DataFrame(rows, columns=columns) if columns else rows
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 4
+    try:
+        outputs = onnxruntime.InferenceSession(exported, options).run(None, {"input": rows})
+        expected = np.asarray(
+            estimator.predict(table) if hasattr(estimator, "predict") else estimator.transform(table)
+        )
+    except Exception as error:
+        raise Error(
+            f"cannot try the export of the {type(estimator).__name__}; give calibrate= as a table: {error}"
+        ) from error
+    if hasattr(estimator, "predict_proba") and labels_of(estimator):
+        ours = [[row[key] for key in sorted(row)] if isinstance(row, dict) else row for row in outputs[1]]
+        if not np.allclose(ours, estimator.predict_proba(table), atol=0.01):
+            return False
+    first = np.reshape(outputs[0], expected.shape)
+    if labels_of(estimator):
+        return bool(np.mean(first == expected) >= 0.98)  # single precision may break a tie
+    return bool(np.allclose(first, expected, rtol=1e-3, atol=0.01 * np.abs(expected).max()))
 
 
 def _number_columns(step: Any) -> None:

@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_wine
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.decomposition import PCA
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, OneHotEncoder, StandardScaler
+from sklearn.svm import LinearSVC
 from test_api import W, X, graph
 
 import copriv
@@ -59,6 +62,21 @@ def test_labels_are_those_that_the_pipeline_predicts(last, target):
     assert sure.mean() > 0.5
     np.testing.assert_array_equal(labels[sure], pipeline.predict(TABLE[UNSEEN]).astype(str)[sure])
     assert pipeline[0].transformers_[0][2] == ["proline", "alcohol"]
+
+
+@pytest.mark.parametrize("target", [NAMED, CLASSES == 1], ids=["three", "two"])
+@pytest.mark.parametrize("last", [LinearSVC(), RidgeClassifier()], ids=type)
+def test_classifiers_without_probabilities(last, target):
+    pipeline = fitted(SimpleImputer(), StandardScaler(), PCA(5), last, target=target)
+    labels = copriv.compile(pipeline, calibrate=TABLE[SEEN]).classify(TABLE[UNSEEN])
+    assert np.mean(labels == pipeline.predict(TABLE[UNSEEN]).astype(str)) > 0.97
+
+
+def test_an_export_that_disagrees_with_the_estimator_is_refused(monkeypatch):
+    pipeline = fitted(StandardScaler(), LogisticRegression())
+    monkeypatch.setattr(LogisticRegression, "predict_proba", lambda _, rows: np.full((len(rows), 3), 1 / 3))
+    with pytest.raises(copriv.Error, match="other answers than scikit-learn"):
+        copriv.compile(pipeline)
 
 
 def test_a_regressor_gives_numbers_and_no_labels():

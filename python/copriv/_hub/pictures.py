@@ -17,6 +17,10 @@ def picture_keywords(processor: Any) -> dict[str, Any]:
     probe = Image.fromarray((127.5 + 127 * np.stack(waves, axis=-1)).astype(np.uint8))
     expected = processor(images=probe, return_tensors="pt")["pixel_values"][0].numpy()
 
+    upright = processor(images=probe.transpose(Image.Transpose.ROTATE_90), return_tensors="pt")
+    if upright["pixel_values"][0].shape != expected.shape:
+        raise Error(f"the {type(processor).__name__} keeps a picture's shape, but a program takes one size")
+
     crop = tuple(expected.shape[-2:])
     normalizes = getattr(processor, "do_normalize", False)
     keywords = {
