@@ -55,6 +55,7 @@ class InstructionCheck {
     require(is_width(linear.weight_bits) && linear.rms_bits >= 0 && linear.rms_bits <= linear.weight_bits &&
                 plan.method <= Method::kLattice && plan.tiling <= Tiling::kF2Stride2 &&
                 plan.chooser <= Role::kClient && is_digit_size(plan.digit_bits) &&
+                plan.lattice_variant >= 0 && plan.lattice_variant < kLatticeVariants &&
                 tiling_fits(plan.tiling, conv, self_.ring),
             "its plan does not fit the layer");
     reads(0, self_.ring);
@@ -224,7 +225,7 @@ void verify(const Program& program) {
   const OtPlan& ots = program.ots;
   require(is_digit_size(ots.extension_bits) &&
               std::has_single_bit(static_cast<unsigned>(ots.extension_bits)) &&
-              std::max(ots.client_chooses, ots.server_chooses) <= OtSource::kSilent13,
+              std::max(ots.client_chooses, ots.server_chooses) <= kLastOtSource,
           "its source of OTs is unknown");
 }
 

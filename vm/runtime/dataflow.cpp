@@ -90,8 +90,12 @@ bool defines_its_operand(const bytecode::Program& program, std::size_t index) {
 LatticeLayer batched_lattice(const bytecode::Program& program, std::size_t index, std::size_t batch) {
   const bytecode::Instruction& instruction = program.code[index];
   const bytecode::Linear linear = batched_linear(instruction, batch);
-  return {linear.conv, linear.weight_bits, instruction.ring, linear.rms_bits,
-          defines_its_operand(program, index)};
+  return {linear.conv,
+          linear.weight_bits,
+          instruction.ring,
+          linear.rms_bits,
+          defines_its_operand(program, index),
+          linear.plan.lattice_variant};
 }
 
 RescaleShape batched_rescale(const bytecode::Instruction& instruction, std::size_t batch) {

@@ -62,7 +62,8 @@ struct Engine::State {
   }
 
   // Changes `r` only if the product defines its operand.
-  Words prepare_linear(Tape& tape, std::size_t index, std::size_t batch, Words& r) {
+  template <class Operand>
+  Words prepare_linear(Tape& tape, std::size_t index, std::size_t batch, Operand& r) {
     const bytecode::Instruction& instruction = program.code[index];
     const bytecode::Linear linear = batched_linear(instruction, batch);
     Words share = linear.plan.method == Method::kOt
@@ -96,8 +97,7 @@ struct Engine::State {
             [&](const bytecode::Input&) { return Words(); },
             [&](const bytecode::Linear&) {
               if (defines_its_operand(program, index)) return std::move(early_product);
-              Words operand = *r[0];
-              return prepare_linear(tape, index, batch, operand);
+              return prepare_linear(tape, index, batch, *r[0]);
             },
             [&](const bytecode::AddConstant&) { return *r[0]; },
             [&](const bytecode::Rescale&) {

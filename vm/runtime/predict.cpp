@@ -12,7 +12,7 @@ namespace {
 
 constexpr double kSetupSeconds = 0.03;  // the base OTs' curve arithmetic
 constexpr std::uint64_t kSetupRounds = 6;
-constexpr double kOnlineSecondsPerMultiplication = 0.2e-9, kOnlineSecondsPerByte = 1.5e-9;
+constexpr double kOnlineSecondsPerMultiplication = 0.1e-9;
 
 Cost lattice_product_cost(const LatticeLayer& layer) {
   const std::optional<LatticeCost> cost = lattice_cost(layer);
@@ -47,7 +47,8 @@ Cost instruction_cost(const bytecode::Program& program, std::size_t index, std::
 
 Cost linear_cost(const bytecode::Linear& linear, int ring, int extension_bits) {
   if (linear.plan.method == Method::kOt) return convolution_cost(linear, ring, extension_bits);
-  return lattice_product_cost({linear.conv, linear.weight_bits, ring, linear.rms_bits});
+  return lattice_product_cost(
+      {linear.conv, linear.weight_bits, ring, linear.rms_bits, false, linear.plan.lattice_variant});
 }
 
 Stats predict_engine(const bytecode::Program& program, const Link& link, std::size_t batch) {
@@ -92,9 +93,8 @@ Stats predict_engine(const bytecode::Program& program, const Link& link, std::si
 
   stats.online_rounds = total.online_rounds;
   stats.aes_blocks = total.aes_blocks;
-  stats.seconds.preprocessing = preprocessing_seconds(total, link);
-  stats.seconds.online += link_seconds(total.online_bytes, total.online_rounds, link) +
-                          static_cast<double>(total.online_bytes) * kOnlineSecondsPerByte;
+  stats.seconds.preprocessing = expected_preprocessing_seconds(total, program.ots, link);
+  stats.seconds.online += expected_online_seconds(total, link);
   return stats;
 }
 
