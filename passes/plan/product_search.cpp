@@ -1,7 +1,6 @@
 #include "passes/plan/product_search.h"
 
 #include "passes/fixed/quantize.h"
-#include "vm/lattice/products.h"
 #include "vm/protocols/rescale.h"
 #include "vm/runtime/predict.h"
 
@@ -50,15 +49,14 @@ PricedPlan best_by_ot(const LayerWidths& layer, const PlanOptions& options) {
 }
 
 PricedPlan by_lattice(const LayerWidths& layer, const PlanOptions& options) {
-  if (!vm::lattice_cost({layer.conv, layer.weight_bits, layer.ring, layer.rms_bits})) return {};
-  return price(layer, {Method::kLattice}, layer.ring, options);
+  return price_lattice({layer.conv, layer.weight_bits, layer.ring, layer.rms_bits}, options);
 }
 
 std::pair<OtSource, double> best_ot_source(std::uint64_t ots, int extension_bits,
                                            const PlanOptions& options) {
   std::pair<OtSource, double> best = {OtSource::kExtension, INFINITY};
-  for (const OtSource source :
-       {OtSource::kExtension, OtSource::kSilent11, OtSource::kSilent12, OtSource::kSilent13}) {
+  for (const OtSource source : {OtSource::kExtension, OtSource::kSilent9, OtSource::kSilent10,
+                                OtSource::kSilent11, OtSource::kSilent12, OtSource::kSilent13}) {
     const double seconds =
         vm::predicted_seconds(vm::ot_source_cost(source, extension_bits, ots), options.link);
     if (seconds < best.second) best = {source, seconds};

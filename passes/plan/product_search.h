@@ -4,6 +4,7 @@
 
 #include "bytecode/program.h"
 #include "passes/plan/planning.h"
+#include "vm/lattice/products.h"
 
 namespace copriv::passes {
 
@@ -23,6 +24,16 @@ LayerWidths widths_of(const ir::Node& conv);  // for one input
 PricedPlan best_with_tiling(const LayerWidths& layer, Tiling tiling, const PlanOptions& options);
 PricedPlan best_by_ot(const LayerWidths& layer, const PlanOptions& options);
 PricedPlan by_lattice(const LayerWidths& layer, const PlanOptions& options);
+
+// The variant of each layer, for one input, that makes them and their merge keys cheapest together. Where a
+// layer has `other_seconds` by another method, and that is cheaper still, it gets kNoVariant. So does a layer
+// without secure parameters.
+inline constexpr int kNoVariant = -1;
+std::vector<int> choose_lattice_variants(std::span<const vm::LatticeLayer> layers, const PlanOptions& options,
+                                         std::span<const double> other_seconds = {});
+
+// For a planned batch. Its seconds stay infinite if the layer has no secure parameters.
+PricedPlan price_lattice(vm::LatticeLayer layer, const PlanOptions& options);
 
 // The cheapest source of `ots` OTs, and its seconds.
 std::pair<OtSource, double> best_ot_source(std::uint64_t ots, int extension_bits, const PlanOptions& options);

@@ -1,37 +1,60 @@
 #include "base/error.h"
 #include "base/text.h"
+#include "passes/fixed/quantize.h"
 #include "passes/plan/product_search.h"
-#include "vm/lattice/products.h"
 #include "vm/protocols/cost.h"
 
 namespace copriv::passes {
+namespace {
+
+vm::LatticeLayer lattice_layer_of(const ir::Graph& graph, ir::NodeId id) {
+  const LayerWidths layer = widths_of(graph.nodes[id]);
+  const ir::NodeId operand = graph.nodes[id].operands[0];
+  const bool is_fresh = std::holds_alternative<ir::Input>(graph.nodes[operand].operation) ||
+                        rescale_of(graph, graph.nodes[operand]);
+  return {layer.conv, layer.weight_bits, layer.ring, layer.rms_bits, is_fresh && operand + 1 == id};
+}
+
+}  // namespace
 
 void select_products(ir::Graph& graph, const PlanOptions& options) {
   if (options.products == Products::kOt) return;
   const bool forced = options.products == Products::kLattice;
-  std::vector<ir::Conv*> moved;
+  std::vector<ir::Node*> nodes;
   std::vector<vm::LatticeLayer> layers;
-  double saved_seconds = 0;
-  for (ir::Node& node : graph.nodes) {
-    auto* conv = std::get_if<ir::Conv>(&node.operation);
+  std::vector<PricedPlan> by_ot;
+  std::vector<double> ot_seconds;
+  for (ir::NodeId id = 0; id < graph.nodes.size(); ++id) {
+    const auto* conv = std::get_if<ir::Conv>(&graph.nodes[id].operation);
     if (conv == nullptr) continue;
-    const LayerWidths layer = widths_of(node);
-    const PricedPlan ot = best_with_tiling(layer, conv->plan.tiling, options),
-                     lattice = by_lattice(layer, options);
+    nodes.push_back(&graph.nodes[id]);
+    layers.push_back(lattice_layer_of(graph, id));
+    by_ot.push_back(best_with_tiling(widths_of(graph.nodes[id]), conv->plan.tiling, options));
+    if (!forced) ot_seconds.push_back(by_ot.back().seconds);
+  }
+
+  const std::vector<int> variants = choose_lattice_variants(layers, options, ot_seconds);
+  std::vector<std::pair<ir::Node*, ProductPlan>> moves;
+  std::vector<vm::LatticeLayer> moved;
+  double saved_seconds = 0;
+  for (std::size_t i = 0; i < nodes.size(); ++i) {
+    layers[i].variant = std::max(variants[i], 0);
+    const PricedPlan lattice = price_lattice(layers[i], options);
     if (std::isinf(lattice.seconds)) {
       require(!forced,
               "layer '{}' has no secure lattice parameters at its widths; use --products auto or --calibrate",
-              printable(node.name));
+              printable(nodes[i]->name));
       continue;
     }
-    node.note = fmt::format("{} on a lattice, {} by OT", format_bytes(lattice.bytes), format_bytes(ot.bytes));
-    if (!forced && lattice.seconds >= ot.seconds) continue;
-    moved.push_back(conv);
-    layers.push_back({layer.conv, layer.weight_bits, layer.ring, layer.rms_bits});
-    saved_seconds += ot.seconds - lattice.seconds;
+    nodes[i]->note =
+        fmt::format("{} on a lattice, {} by OT", format_bytes(lattice.bytes), format_bytes(by_ot[i].bytes));
+    if (variants[i] == kNoVariant) continue;
+    moves.emplace_back(nodes[i], lattice.plan);
+    moved.push_back(layers[i]);
+    saved_seconds += by_ot[i].seconds - lattice.seconds;
   }
-  if (!forced && saved_seconds <= vm::link_seconds(vm::lattice_setup_bytes(layers), 0, options.link)) return;
-  for (ir::Conv* conv : moved) conv->plan = {Method::kLattice};
+  if (!forced && saved_seconds <= vm::link_seconds(vm::lattice_setup_bytes(moved), 0, options.link)) return;
+  for (const auto& [node, plan] : moves) std::get<ir::Conv>(node->operation).plan = plan;
 }
 
 }  // namespace copriv::passes

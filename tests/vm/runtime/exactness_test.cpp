@@ -178,8 +178,9 @@ TEST(Rescale, IsExactWithGuardsAndNarrowSelection) {
 TEST(Rescale, IsExactOnSilentOtAndThreads) {
   SeededRandom random(5);
   Sketch sketch = rescale_cases(
-      random, {{Kind::kRelu, 44, 16}, {Kind::kTruncate, 29, 12}, {Kind::kRelu, 28, 12, 3, true}}, 20000);
-  sketch.program.ots = {4, OtSource::kSilent11, OtSource::kSilent11};
+      random, {{Kind::kRelu, 44, 16}, {Kind::kTruncate, 29, 12}, {Kind::kRelu, 28, 12, 3, true}},
+      40000);  // enough for two threads
+  sketch.program.ots = {4, OtSource::kSilent10, OtSource::kSilent9};
   expect_exact_and_predicted(sketch.program, sketch.weights, sketch.inputs, 2);
 }
 
