@@ -1,5 +1,6 @@
 #include "vm/ot/ferret_code.h"
 
+#include <algorithm>
 #include <cstring>
 
 #include "base/error.h"
@@ -9,9 +10,10 @@ namespace copriv::vm {
 namespace {
 
 constexpr std::size_t kRowsAhead = 8;  // between asking for a cache line and using it
-constexpr int kColumnBits = 21;        // three columns to a word
 
-using OneBlock = Word __attribute__((vector_size(16)));
+using Column = std::uint32_t __attribute__((may_alias));
+constexpr std::size_t kColumnsPerBlock = sizeof(Block) / sizeof(Column);
+using OneBlock = Word __attribute__((vector_size(16), may_alias));
 
 namespace portable_code {
 using Vec = OneBlock;

@@ -41,11 +41,11 @@ inline constexpr std::size_t kFerretLanes = 4;
 inline constexpr std::size_t kFerretPiece = 256;
 
 // The secrets of `lanes` iterations, 1 or kFerretLanes. Entry i of a lane is keys[i * lanes + lane], and its
-// choice is that same bit of `choices`. The sender has no choices.
+// choice is bit `lane` of choices[i]. The sender has no choices.
 struct FerretSecret {
   std::size_t lanes;
   const Block* keys;
-  const Word* choices;
+  const std::uint8_t* choices;
 };
 
 // Adds a piece of the matrix times each lane's secret to that lane's OTs, which start leaves() apart in

@@ -13,20 +13,24 @@ FerretIteration::FerretIteration(const FerretSide& side, const FerretParameters&
       lanes_(lanes),
       seed_(std::move(seed)),
       public_keys_(public_seed),
-      matrix_(public_keys_.cipher(0)) {}
+      matrix_(public_keys_.cipher(0)),
+      secret_choices_(side.chooses() ? parameters.secret_size() : 0) {
+  const Word* choices = std::as_const(seed_).choices();
+  for (std::size_t i = 0; i < secret_choices_.size(); ++i)
+    secret_choices_[i] = static_cast<std::uint8_t>(choices[i * lanes / 64] >> i * lanes % 64);
+}
 
-void FerretIteration::generate(std::size_t first_tree, std::size_t count, OtStock& out,
-                               std::size_t at) const {
+void FerretIteration::generate(std::size_t first_tree, std::size_t count, Block* keys, Word* choices) const {
   const std::size_t leaves = parameters_.leaves();
   // The corrections leave before the sender turns to the matrix, so that both parties work at once.
-  plant(first_tree, count, out.keys(at), out.choices(at));
+  plant(first_tree, count, keys, choices);
 
-  const FerretSecret secret{lanes_, seed_.keys(), seed_.choices()};
+  const FerretSecret secret{lanes_, seed_.keys(), secret_choices_.data()};
   side_.workers.for_ranges(count * leaves / kFerretPiece, [&](std::size_t begin, std::size_t end) {
     for (std::size_t row = begin * kFerretPiece; row < end * kFerretPiece; row += kFerretPiece) {
-      const std::size_t ot = at + row / leaves * lanes_ * leaves + row % leaves;
-      add_code_piece_(parameters_, *matrix_, first_tree * leaves + row, secret, out.keys(ot),
-                      out.choices(ot));
+      const std::size_t ot = row / leaves * lanes_ * leaves + row % leaves;
+      add_code_piece_(parameters_, *matrix_, first_tree * leaves + row, secret, keys + ot,
+                      side_.chooses() ? choices + ot / 64 : nullptr);
     }
   });
 }
@@ -36,12 +40,13 @@ std::size_t FerretIteration::trees_at_once() const {
   return side_.workers.size() * ceil_div(kOtsPerThread, lanes_ * parameters_.leaves());
 }
 
-OtStock FerretIteration::harvest(std::size_t first_tree, std::size_t count) const {
+OtStock FerretIteration::harvest(std::size_t first_tree, std::size_t count, OtStock out) const {
   const std::size_t tree_ots = lanes_ * parameters_.leaves();
   const std::size_t lot = trees_at_once();
-  OtStock out(count * tree_ots, side_.chooses());
+  if (out.size() < count * tree_ots) out = OtStock(count * tree_ots, side_.chooses());
   for (std::size_t done = 0; done < count; done += lot) {
-    generate(first_tree + done, std::min(lot, count - done), out, done * tree_ots);
+    generate(first_tree + done, std::min(lot, count - done), out.keys(done * tree_ots),
+             out.choices(done * tree_ots));
   }
   return out;
 }

@@ -28,12 +28,14 @@ class FerretIteration {
   FerretIteration(const FerretSide& side, const FerretParameters& parameters, std::size_t lanes, OtStock seed,
                   Block public_seed);
 
-  // Makes trees [first_tree, first_tree + count) of every lane, at `at` in `out`.
-  void generate(std::size_t first_tree, std::size_t count, OtStock& out, std::size_t at) const;
+  // Makes trees [first_tree, first_tree + count) of every lane. The sender has no choices.
+  void generate(std::size_t first_tree, std::size_t count, Block* keys, Word* choices) const;
   // As many as suit the threads and their caches.
   std::size_t trees_at_once() const;
-  // Like generate(), into a new stock, a few trees a message.
-  OtStock harvest(std::size_t first_tree, std::size_t count) const;
+  // Like generate(), a few trees a message, into `out` or a new stock if that is too small.
+  OtStock harvest(std::size_t first_tree, std::size_t count, OtStock out = {}) const;
+  // Ends the iteration, and gives up its memory for another harvest.
+  OtStock take_seed() && { return std::move(seed_); }
 
  private:
   void plant(std::size_t first, std::size_t count, Block* keys, Word* choices) const;
@@ -45,6 +47,7 @@ class FerretIteration {
   OtStock seed_;
   KeySequence public_keys_;  // the matrix's, then the trees'
   std::unique_ptr<Aes> matrix_;
+  SecretVector<std::uint8_t> secret_choices_;
   AddCodePiece add_code_piece_ = ferret_code_variants().back();
 };
 

@@ -30,13 +30,22 @@ void FerretStream::take(std::span<Word> choices, std::span<Block> keys) {
   for (std::size_t done = 0; done < keys.size();) {
     if (ready_begin_ == ready_end_) {
       if (!iteration_) start();
-      if (next_tree_ == steady.free_trees())
-        begin_iteration(steady, kFerretLanes, iteration_->harvest(next_tree_, steady.seed_trees()));
+      if (next_tree_ == steady.free_trees()) {
+        OtStock seed = iteration_->harvest(next_tree_, steady.seed_trees(), std::move(spare_));
+        spare_ = std::move(*iteration_).take_seed();
+        begin_iteration(steady, kFerretLanes, std::move(seed));
+      }
       // Never more than this call needs, so that traffic depends on the total alone.
       const std::size_t count = std::min({iteration_->trees_at_once(), ceil_div(keys.size() - done, tree_ots),
                                           steady.free_trees() - next_tree_});
-      iteration_->generate(next_tree_, count, ready_, 0);
-      next_tree_ += count;
+      const std::size_t first_tree = std::exchange(next_tree_, next_tree_ + count);
+      if (count * tree_ots <= keys.size() - done) {
+        iteration_->generate(first_tree, count, keys.data() + done,
+                             side_.chooses() ? choices.data() + done / 64 : nullptr);
+        done += count * tree_ots;
+        continue;
+      }
+      iteration_->generate(first_tree, count, ready_.keys(), ready_.choices());
       ready_begin_ = 0;
       ready_end_ = count * tree_ots;
     }

@@ -46,7 +46,7 @@ class FerretStream {
 
   std::unique_ptr<FerretIteration> iteration_;  // null before the start
   std::size_t next_tree_ = 0;
-  OtStock ready_;
+  OtStock ready_, spare_;  // the rest of the last trees, and memory for the next seed
   std::size_t ready_begin_ = 0, ready_end_ = 0;
   std::uint64_t traffic_ = 0;
 };

@@ -13,6 +13,7 @@ class OtStock {
   OtStock(std::size_t count, bool with_choices)
       : keys_(count * sizeof(Block)), choices_(with_choices ? ceil_div(count, 64) : 0) {}
 
+  std::size_t size() const { return keys_.size() / sizeof(Block); }
   Block* keys(std::size_t first = 0) { return static_cast<Block*>(keys_.data()) + first; }
   const Block* keys(std::size_t first = 0) const { return static_cast<const Block*>(keys_.data()) + first; }
   // The word that holds choice `first`, or null.

@@ -220,13 +220,15 @@ TEST(Ferret, EveryVariantOfTheMatrixGivesTheSameBits) {
   const FerretParameters parameters = toy_stages().steady;
   SeededRandom random(4);
   const std::vector<Block> secret = random.blocks(kFerretLanes * parameters.secret_size());
-  const Words secret_choices = random.words(secret.size() / 64);
+  const Words secret_choices = random.words(parameters.secret_size() / 8);
   std::vector<std::pair<std::vector<Block>, Words>> results;
   for (const AddCodePiece add_code_piece : ferret_code_variants()) {
     auto& [keys, choices] =
         results.emplace_back(kFerretLanes * parameters.leaves(), kFerretLanes * parameters.leaves() / 64);
-    add_code_piece(parameters, *make_aes(kPublicSeed), 512,
-                   {kFerretLanes, secret.data(), secret_choices.data()}, keys.data(), choices.data());
+    add_code_piece(
+        parameters, *make_aes(kPublicSeed), 512,
+        {kFerretLanes, secret.data(), reinterpret_cast<const std::uint8_t*>(secret_choices.data())},
+        keys.data(), choices.data());
     EXPECT_NE(keys.back(), Block{});
     EXPECT_TRUE(results.back() == results.front());
   }
