@@ -26,13 +26,6 @@ double seconds_of(const vm::LatticeCost& cost, const PlanOptions& options) {
   return vm::link_seconds(cost.bytes, cost.flights, options.link) + cost.seconds;
 }
 
-// Merging trades computing for bytes. Users want fewer bytes before they want speed, so in this choice a byte
-// counts for more than its time on the link.
-double weighed_seconds(std::uint64_t bytes, const PlanOptions& options) {
-  constexpr double kByteWeight = 1.6;
-  return kByteWeight * vm::link_seconds(bytes, 0, options.link);
-}
-
 Offers offers_for(vm::LatticeLayer layer, const PlanOptions& options) {
   Offers offers;
   double surcharge = 0;

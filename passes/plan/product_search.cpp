@@ -55,11 +55,17 @@ PricedPlan by_lattice(const LayerWidths& layer, const PlanOptions& options) {
 std::pair<OtSource, double> best_ot_source(std::uint64_t ots, int extension_bits,
                                            const PlanOptions& options) {
   std::pair<OtSource, double> best = {OtSource::kExtension, INFINITY};
+  double least = INFINITY;
   for (const OtSource source : {OtSource::kExtension, OtSource::kSilent9, OtSource::kSilent10,
                                 OtSource::kSilent11, OtSource::kSilent12, OtSource::kSilent13}) {
-    const double seconds =
-        vm::predicted_seconds(vm::ot_source_cost(source, extension_bits, ots), options.link);
-    if (seconds < best.second) best = {source, seconds};
+    const vm::Cost cost = vm::ot_source_cost(source, extension_bits, ots);
+    const double seconds = vm::predicted_seconds(cost, options.link);
+    const double weighed = seconds - vm::link_seconds(cost.preprocessing_bytes, 0, options.link) +
+                           weighed_seconds(cost.preprocessing_bytes, options);
+    if (weighed < least) {
+      least = weighed;
+      best = {source, seconds};
+    }
     if (!options.silent_ot) break;
   }
   return best;

@@ -25,6 +25,13 @@ PricedPlan best_with_tiling(const LayerWidths& layer, Tiling tiling, const PlanO
 PricedPlan best_by_ot(const LayerWidths& layer, const PlanOptions& options);
 PricedPlan by_lattice(const LayerWidths& layer, const PlanOptions& options);
 
+// Merged replies and the sets of silent OT trade computing for bytes. Users want few bytes before they want
+// speed, so in these two choices a byte counts for more than its time on the link.
+inline double weighed_seconds(std::uint64_t bytes, const PlanOptions& options) {
+  constexpr double kByteWeight = 1.45;
+  return kByteWeight * static_cast<double>(bytes) / options.link.bytes_per_second;
+}
+
 // The variant of each layer, for one input, that makes them and their merge keys cheapest together. Where a
 // layer has `other_seconds` by another method, and that is cheaper still, it gets kNoVariant. So does a layer
 // without secure parameters.

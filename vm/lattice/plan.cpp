@@ -11,7 +11,7 @@ namespace lattice {
 namespace {
 
 // These steer the search, so both parties must agree on them.
-constexpr double kBytesPerSecond = 10e6;  // a slow link, so that bytes count for more than computing
+constexpr double kBytesPerSecond = 20e6;  // between the links that users have; the variant does the rest
 constexpr std::size_t kRoundMemory = std::size_t{128} << 20, kMostRowsPerRound = 16;
 constexpr std::size_t kMostPlansKept = 1024;  // a client may ask for ever new batch sizes
 constexpr std::size_t kMostSpread = 32;

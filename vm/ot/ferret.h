@@ -33,7 +33,7 @@ std::uint64_t ferret_memory_bytes(OtSource source);
 constexpr double ferret_seconds_per_ot(OtSource source) {
   switch (source) {
     case OtSource::kSilent9:
-      return 9e-9;
+      return 10e-9;
     case OtSource::kSilent10:
       return 13e-9;
     case OtSource::kSilent11:

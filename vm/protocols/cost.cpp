@@ -1,16 +1,30 @@
 #include "vm/protocols/cost.h"
 
+#include <algorithm>
+
+// The constants are fitted to whole runs of bench/links.py, on Zen 3 cores.
 namespace copriv::vm {
 
 double expected_preprocessing_seconds(const Cost& total, const OtPlan& ots, const Link& link) {
-  const std::uint64_t more_rounds = ots.client_chooses == OtSource::kExtension ? total.extension_rounds : 0;
-  return preprocessing_seconds(total, link) + link_seconds(0, more_rounds, link);
+  // A cost counts the busier party's kernels. The rest of its work, and its waits for the other, add to them.
+  constexpr double kAesStretch = 1.5, kOtherStretch = 1.3, kSecondsPerRound = 1.5e-3;
+  // Products by OT stream, so all but this share of the shorter of sending and hashing hides behind the
+  // longer.
+  constexpr double kUnhidden = 0.3;
+  const std::uint64_t rounds =
+      total.preprocessing_rounds + (ots.client_chooses == OtSource::kExtension ? total.extension_rounds : 0);
+  const double sending = link_seconds(total.preprocessing_bytes, 0, link),
+               hashing = kAesStretch * static_cast<double>(total.aes_blocks) / link.aes_blocks_per_second;
+  return std::max(sending, hashing) + kUnhidden * std::min(sending, hashing) +
+         kOtherStretch * total.other_seconds + link_seconds(0, rounds, link) +
+         static_cast<double>(rounds) * kSecondsPerRound;
 }
 
 double expected_online_seconds(const Cost& total, const Link& link) {
-  constexpr double kSecondsPerByte = 1.5e-9;
+  constexpr double kSecondsPerByte = 6e-9, kSecondsPerRound = 30e-6;
   return link_seconds(total.online_bytes, total.online_rounds, link) +
-         static_cast<double>(total.online_bytes) * kSecondsPerByte;
+         static_cast<double>(total.online_bytes) * kSecondsPerByte +
+         static_cast<double>(total.online_rounds) * kSecondsPerRound;
 }
 
 }  // namespace copriv::vm

@@ -100,7 +100,8 @@ Stats predict_engine(const bytecode::Program& program, const Link& link, std::si
 
 std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch) {
   // In doubles, so that no program can make the sum wrap around.
-  constexpr double kWord = sizeof(Word), kBuffers = 16e6, kLatticeBuffers = 210e6;
+  constexpr double kWord = sizeof(Word), kBuffers = 16e6, kLatticeBuffers = 240e6, kMergeKeyPart = 0.53e6;
+  std::uint64_t merged_parts = 0;  // bit v for variant v, whose keys have 2^v parts
   const std::vector<std::size_t> last = last_readers(program);
   std::vector<double> freed(program.code.size() + 1);
   double tape = 0, live = 0, peak = 0;
@@ -120,6 +121,7 @@ std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch
                          weight_copies * static_cast<double>(conv.filters * conv.fan_in())) +
                 (linear->plan.method == Method::kLattice ? kLatticeBuffers : 0);
       tape += count * kWord;
+      merged_parts |= std::uint64_t{1} << linear->plan.lattice_variant;
     } else if (std::holds_alternative<bytecode::Rescale>(instruction.operation) ||
                std::holds_alternative<bytecode::Multiply>(instruction.operation) ||
                index < program.inputs.size()) {
@@ -135,6 +137,7 @@ std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch
     peak += 4 * kWord * static_cast<double>(batch) *
             static_cast<double>(element_count(program.code[port.value].shape));
   }
+  peak += static_cast<double>(merged_parts) * kMergeKeyPart;
   peak += static_cast<double>(batch) * 4 * kWord * static_cast<double>(EqualityTest::cost(1).client_ots);
   for (const OtSource source : {program.ots.client_chooses, program.ots.server_chooses}) {
     if (source != OtSource::kExtension) peak += static_cast<double>(ferret_memory_bytes(source));

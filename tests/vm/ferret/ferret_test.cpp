@@ -117,10 +117,10 @@ TEST(Ferret, AnyDeltaWillDo) {
 // Far too small to be secure, so that many iterations take no time.
 FerretStages toy_stages() { return FerretStages({40, 9, 8}, {30, 8, 8}); }
 
-// Both ends of a stream on made-up base OTs, which are the same in every call.
+// Both ends of a stream on made-up base OTs, which depend on the seed alone.
 struct StreamRun {
-  StreamRun(const FerretStages& stages, const std::vector<std::size_t>& calls) {
-    SeededRandom random(1);
+  StreamRun(const FerretStages& stages, const std::vector<std::size_t>& calls, std::uint64_t seed = 1) {
+    SeededRandom random(seed);
     const std::vector<Block> base = random.blocks(stages.base_ots());
     const Words base_choices = random.words(base.size() / 64);
     const std::size_t total = std::accumulate(calls.begin(), calls.end(), std::size_t{0});
@@ -170,20 +170,24 @@ TEST(Ferret, IterationsSeedTheNextOnlyWhenNeeded) {
 TEST(Ferret, EachIterationHasAMatrixOfItsOwn) {
   const FerretStages stages({8, 3, 8}, {8, 8, 8});
   const std::size_t iteration = kFerretLanes * stages.steady.free_trees() * stages.steady.leaves(),
-                    count = 300;
-  const StreamRun run(stages, {count * iteration});
+                    count = 40;
   std::size_t near = 0, compared = 0;
-  const auto distance = [&](std::size_t a, std::size_t b) {
-    int bits = 0;
-    for (std::size_t word = 0; word < 4; ++word)
-      bits += std::popcount(run.choices[a * iteration / 64 + word] ^ run.choices[b * iteration / 64 + word]);
-    return bits;
-  };
-  const auto weight = [&](std::size_t a) { return std::popcount(run.choices[a * iteration / 64]); };
-  for (std::size_t a = 0; a < count; ++a) {
-    for (std::size_t b = 0; b < a && weight(a) > 1; ++b, ++compared) near += distance(a, b) <= 2;
+  // So small a secret soon becomes zero, and stays so. The runs are therefore short.
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    const StreamRun run(stages, {count * iteration}, seed);
+    const auto distance = [&](std::size_t a, std::size_t b) {
+      int bits = 0;
+      for (std::size_t word = 0; word < 4; ++word)
+        bits +=
+            std::popcount(run.choices[a * iteration / 64 + word] ^ run.choices[b * iteration / 64 + word]);
+      return bits;
+    };
+    const auto weight = [&](std::size_t a) { return std::popcount(run.choices[a * iteration / 64]); };
+    for (std::size_t a = 0; a < count; ++a) {
+      for (std::size_t b = 0; b < a && weight(a) > 1; ++b, ++compared) near += distance(a, b) <= 2;
+    }
   }
-  EXPECT_GT(compared, 2560U);  // ten times the patterns; so small a secret is often zero
+  EXPECT_GT(compared, 2560U);  // ten times the patterns
   EXPECT_EQ(near, 0U);
 }
 

@@ -175,6 +175,12 @@ TEST(Rescale, IsExactWithGuardsAndNarrowSelection) {
   expect_exact_by_tree_and_chain(random, cases);
 }
 
+TEST(Products, AMergedLatticeProductIsExactAndPredicted) {
+  SeededRandom random(6);
+  const ConvShape conv = {1, 12, 20, 1, {9, 3, 1, 1, 1, 1}, {9, 3, 1, 1, 1, 1}};
+  expect_exact_products(random, {{{conv, 12, {.method = Method::kLattice, .lattice_variant = 3}}, 28}}, 4, 2);
+}
+
 TEST(Rescale, IsExactOnSilentOtAndThreads) {
   SeededRandom random(5);
   Sketch sketch = rescale_cases(
