@@ -101,7 +101,8 @@ TEST(Planner, FollowsTheLinkAndTheLayer) {
   EXPECT_EQ(linear_layers(lan)[0].plan.chooser, Role::kServer);
   EXPECT_EQ(linear_layers(lan)[1].plan.chooser, Role::kClient);
   EXPECT_GT(linear_layers(slow)[0].plan.digit_bits, linear_layers(lan)[0].plan.digit_bits);
-  EXPECT_EQ(lan.program().ots.client_chooses, OtSource::kExtension);
+  EXPECT_EQ(compile(graph, {.plan = {{5e9}}}).program().ots.client_chooses, OtSource::kExtension);
+  EXPECT_EQ(lan.program().ots.client_chooses, OtSource::kSilent9);
   EXPECT_NE(slow.program().ots.client_chooses, OtSource::kExtension);
   EXPECT_EQ(slow.program().ots.server_chooses, OtSource::kExtension)
       << "too few OTs to pay silent OT's start-up";

@@ -55,6 +55,11 @@ std::unique_ptr<RandomCotReceiver> make_ferret_receiver(OtSource source, RandomC
 
 std::uint64_t ferret_base_ots(OtSource source) { return FerretStages(ferret_parameters(source)).base_ots(); }
 
+std::uint64_t ferret_start_ots(OtSource source) {
+  const FerretStages stages(ferret_parameters(source));
+  return stages.first.trees * stages.first.leaves() + stages.second.trees * stages.second.leaves();
+}
+
 std::uint64_t ferret_tree_bytes(OtSource source, std::uint64_t ots) {
   return FerretStages(ferret_parameters(source)).tree_bytes(ots);
 }

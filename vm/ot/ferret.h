@@ -23,6 +23,9 @@ std::unique_ptr<RandomCotReceiver> make_ferret_receiver(OtSource source, RandomC
 // The random OTs taken from `base` on first use: a multiple of kOtGranule.
 std::uint64_t ferret_base_ots(OtSource source);
 
+// The OTs that it makes for its own use before it gives the first.
+std::uint64_t ferret_start_ots(OtSource source);
+
 // Exact traffic for the first `ots` OTs, however the calls split them, without the base OTs.
 std::uint64_t ferret_tree_bytes(OtSource source, std::uint64_t ots);
 

@@ -44,7 +44,9 @@ Cost ot_source_cost(OtSource source, int extension_bits, std::uint64_t ots) {
   }
   Cost cost = ot_source_cost(OtSource::kExtension, extension_bits, ferret_base_ots(source));
   cost.preprocessing_bytes += ferret_tree_bytes(source, ots);
-  cost.other_seconds += static_cast<double>(ots) * ferret_seconds_per_ot(source);
+  constexpr std::uint64_t kStartPrice = 2;  // the start has one lane, so its fetches serve fewer OTs
+  cost.other_seconds +=
+      static_cast<double>(ots + kStartPrice * ferret_start_ots(source)) * ferret_seconds_per_ot(source);
   return cost;
 }
 
