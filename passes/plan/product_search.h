@@ -28,7 +28,7 @@ PricedPlan by_lattice(const LayerWidths& layer, const PlanOptions& options);
 // Merged replies and the sets of silent OT trade computing for bytes. Users want few bytes before they want
 // speed, so in these two choices a byte counts for more than its time on the link.
 inline double weighed_seconds(std::uint64_t bytes, const PlanOptions& options) {
-  constexpr double kByteWeight = 1.45;
+  constexpr double kByteWeight = 1.55;
   return kByteWeight * static_cast<double>(bytes) / options.link.bytes_per_second;
 }
 
