@@ -27,6 +27,7 @@ ir::Secret added_constant(const ir::Node& node) {
 std::optional<bytecode::Operation> operation_of(const ir::Graph& graph, const ir::Node& node) {
   using Result = std::optional<bytecode::Operation>;
   if (const auto rescale = passes::rescale_of(graph, node)) return *rescale;
+  if (const auto lookup = passes::lookup_of(node)) return *lookup;
   const auto factor = [&](double value, std::size_t operand) {
     return passes::fixed_factor(value, node, graph.nodes[node.operands[operand]]);
   };
@@ -52,11 +53,29 @@ std::optional<bytecode::Operation> operation_of(const ir::Graph& graph, const ir
                    return mix;
                  },
                  [](const ir::Mul& op) -> Result { return bytecode::Multiply{op.digit_bits}; },
+                 [&](const ir::MatMul& op) -> Result { return passes::secret_product_of(op, node); },
+                 [&](const ir::OneHot& op) -> Result {
+                   return bytecode::OneHot{node.shape.back(), op.sources};
+                 },
                  [](const ir::Reshape&) -> Result { return bytecode::Reshape{}; },
                  [](const ir::Transpose& op) -> Result { return bytecode::Transpose{op.order}; },
                  [](const ir::Concat& op) -> Result { return bytecode::Concat{op.axis}; },
                  [&](const auto&) -> Result { fail("layer '{}' has no bytecode", printable(node.name)); }},
       node.operation);
+}
+
+// The reshapes that only convolutions read. A product takes any shape, and on a lattice it sends less if its
+// operand was reshared just before it.
+std::vector<bool> needless_reshapes(const ir::Graph& graph) {
+  std::vector<bool> is_needless;
+  is_needless.reserve(graph.nodes.size());
+  for (const ir::Node& node : graph.nodes) {
+    is_needless.push_back(std::holds_alternative<ir::Reshape>(node.operation));
+    if (std::holds_alternative<ir::Conv>(node.operation)) continue;
+    for (const ir::NodeId operand : node.operands) is_needless[operand] = false;
+  }
+  for (const ir::Output& output : graph.outputs) is_needless[output.node] = false;
+  return is_needless;
 }
 
 Words to_fixed(const Tensor& tensor, int scale, const ir::Node& node) {
@@ -83,6 +102,7 @@ Emitted emit_program(const ir::Graph& graph) {
   Emitted emitted = {{.ots = graph.ots, .facts = graph.facts}, std::vector<std::size_t>(graph.nodes.size())};
   bytecode::Program& program = emitted.program;
   std::map<std::string, std::size_t> layers;
+  const std::vector<bool> is_needless = needless_reshapes(graph);
   const auto emit_node = [&](ir::NodeId id) {
     const ir::Node& node = graph.nodes[id];
     const auto [layer, is_new] = layers.try_emplace(node.name, program.layers.size());
@@ -95,7 +115,8 @@ Emitted emit_program(const ir::Graph& graph) {
       program.code.push_back(instruction);
       instruction.operands = {program.code.size() - 1};
     };
-    if (auto operation = operation_of(graph, node)) append(std::move(*operation));
+    if (auto operation = is_needless[id] ? std::nullopt : operation_of(graph, node))
+      append(std::move(*operation));
     if (const ir::Secret constant = added_constant(node)) append(bytecode::AddConstant{constant->shape});
     emitted.value_of[id] = instruction.operands[0];
   };

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/matrix_product.h"
+#include "base/product_size.h"
 
 namespace copriv {
 namespace {
@@ -60,10 +61,35 @@ struct Slabs {
   std::vector<double> windows;  // [fan_in x positions]
 };
 
+// Its rows are the batch, so one matrix product serves them all.
+bool is_dense(const ConvShape& shape) {
+  return shape.batch > 1 && shape.groups == 1 && shape.height == ConvAxis() && shape.width == ConvAxis();
+}
+
+std::vector<double> multiply_dense(const ConvShape& shape, const std::vector<double>& input,
+                                   const std::vector<double>& weight) {
+  constexpr std::size_t kSparse = 64;  // as the one-hot rows before an embedding are
+  std::vector<double> result(shape.batch * shape.filters);
+  if (input.size() - std::ranges::count(input, 0.0) > input.size() / kSparse) {
+    multiply_matrices({shape.filters, shape.channels, shape.batch}, weight.data(),
+                      turn_over(input, shape.batch, shape.channels).data(), result.data());
+    return turn_over(result, shape.filters, shape.batch);
+  }
+  for (std::size_t at = 0; at < input.size(); ++at) {
+    if (input[at] == 0) continue;
+    double* row = &result[at / shape.channels * shape.filters];
+    const double* column = &weight[at % shape.channels];
+    for (std::size_t filter = 0; filter < shape.filters; ++filter)
+      row[filter] += input[at] * column[filter * shape.channels];
+  }
+  return result;
+}
+
 }  // namespace
 
 std::vector<double> convolve(const ConvShape& shape, const std::vector<double>& input,
                              const std::vector<double>& weight) {
+  if (is_dense(shape)) return multiply_dense(shape, input, weight);
   Slabs s(shape);
   std::vector<double> result(element_count(shape.output_shape()));
   for (std::size_t slab = 0; slab < s.count; ++slab) {
@@ -88,6 +114,11 @@ std::vector<double> convolve_backward(const ConvShape& shape, const std::vector<
                                       const std::vector<double>& weight) {
   Slabs s(shape);
   std::vector<double> result(element_count(shape.input_shape()));
+  if (is_dense(shape)) {
+    multiply_matrices({shape.batch, shape.filters, shape.channels}, gradient.data(), weight.data(),
+                      result.data());
+    return result;
+  }
   for (std::size_t slab = 0; slab < s.count; ++slab) {
     double* image = &result[slab * s.channels * s.plane];
     const double* taps = &weight[slab % shape.groups * s.filters * s.fan_in];

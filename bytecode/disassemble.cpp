@@ -45,7 +45,19 @@ std::string describe(const Operation& operation) {
                                op.guard > 0 ? fmt::format("; guard {}", op.guard) : "",
                                std::string(op.narrow ? "; narrow" : "") + (op.chained ? "; chained" : ""));
           },
-          [](const Multiply& op) { return fmt::format("multiply[digits={}]", op.digit_bits); }},
+          [](const Multiply& op) { return fmt::format("multiply[digits={}]", op.digit_bits); },
+          [](const SecretProduct& op) {
+            return fmt::format("{}[{} by {}; {}{}]", op.is_square ? "square" : "secret_product",
+                               to_string(op.size.left_shape()), to_string(op.size.right_shape()),
+                               to_string(op.left_plan), op.is_square ? "" : "; " + to_string(op.right_plan));
+          },
+          [](const Lookup& op) {
+            return fmt::format("lookup[{} bits >> {}; {} octaves of {} cells{}{}{}{}]", op.bits, op.shift,
+                               op.knots.size(), op.octave_cells(), op.has_ramp() ? "; ramp" : "",
+                               op.guard > 0 ? fmt::format("; guard {}", op.guard) : "",
+                               op.checks_domain ? "; domain" : "", op.chained ? "; chained" : "");
+          },
+          [](const OneHot& op) { return fmt::format("one_hot[{} classes]", op.classes); }},
       operation);
 }
 

@@ -28,6 +28,13 @@ auto fields_of(T& x) {
   if constexpr (is_same_v<U, Concat>) return tie(x.axis);
   if constexpr (is_same_v<U, Rescale>) return tie(x.kind, x.bits, x.shift);
   if constexpr (is_same_v<U, Multiply>) return tie(x.digit_bits);
+  if constexpr (is_same_v<U, ProductSize>) return tie(x.groups, x.rows, x.inner, x.columns);
+  if constexpr (is_same_v<U, SecretProduct>) return tie(x.size, x.is_square, x.left_plan, x.right_plan);
+  if constexpr (is_same_v<U, Lookup>) {
+    return tie(x.bits, x.shift, x.mantissa, x.origin, x.knots, x.beyond, x.negative, x.mirror, x.ramp_shift,
+               x.first_cell, x.guard, x.checks_domain, x.chained);
+  }
+  if constexpr (is_same_v<U, OneHot>) return tie(x.classes, x.sources);
   if constexpr (is_same_v<U, Instruction>)
     return tie(x.operation, x.operands, x.shape, x.ring, x.scale, x.layer);
   if constexpr (is_same_v<U, ColumnScales>) return tie(x.run, x.exponents);
@@ -77,6 +84,8 @@ auto version_3_fields_of(T& x) {
     return tie(x.column_names, x.tokenizer, x.sample_rate);
   else if constexpr (is_same_v<U, ProductPlan>)
     return tie(x.lattice_variant);
+  else if constexpr (is_same_v<U, InputPort>)
+    return tie(x.classes, x.is_whole);
   else
     return std::tuple();
 }

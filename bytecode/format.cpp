@@ -28,6 +28,7 @@ struct Encoder {
 
   void put(double value) { out.real(value); }
   void put(int value) { out.signed_varint(value); }
+  void put(std::int64_t value) { out.signed_varint(value); }
   void put(const std::string& text) { out.text(text); }
   void put(const Operation& operation) {
     out.varint(operation.index());
@@ -60,6 +61,7 @@ struct Decoder {
   std::size_t budget = kMaxDecodedBytes;
 
   void get(double& value) { value = in.real(); }
+  void get(std::int64_t& value) { value = in.signed_varint(); }
   void get(bool& value) { value = in.varint(1) != 0; }
   void get(std::string& text) { text = in.text(); }
   void get(int& value) {

@@ -7,6 +7,8 @@
 #include "base/finish.h"
 #include "base/image_recipe.h"
 #include "base/layout.h"
+#include "base/product_size.h"
+#include "bytecode/lookup.h"
 #include "bytecode/model_facts.h"
 #include "bytecode/plan.h"
 
@@ -52,8 +54,8 @@ struct Concat {
   std::size_t axis = 0;
 };
 
-// The non-linear step, and the only way into a wider ring. With x the operand as a signed number of `bits`,
-// and t = floor(x / 2^shift + 1/2):
+// The non-linear step, and with Lookup the only way into a wider ring. With x the operand as a signed number
+// of `bits`, and t = floor(x / 2^shift + 1/2):
 struct Rescale {
   enum class Kind : std::uint8_t {
     kTruncate,  // t; x plus the half must fit in bits - 1
@@ -80,8 +82,24 @@ struct Multiply {
   int digit_bits = 1;
 };
 
-using Operation =
-    std::variant<Input, Linear, AddConstant, Sum, Mix, Reshape, Transpose, Concat, Rescale, Multiply>;
+// Matrix products of two secret tensors. Operands and result may have any shapes with the right element
+// counts.
+struct SecretProduct {
+  ProductSize size;
+  bool is_square = false;  // each row times itself: both operands are one value
+  // For the server's mask of the left matrices, and for that of the right ones.
+  ProductPlan left_plan, right_plan;
+};
+
+// Row i is 1 at the class that element sources[i] of an input names, and 0 elsewhere. A negative class counts
+// from the end. The client forms the rows in the clear, and they enter as an input does.
+struct OneHot {
+  std::size_t classes = 0;
+  std::vector<std::size_t> sources;
+};
+
+using Operation = std::variant<Input, Linear, AddConstant, Sum, Mix, Reshape, Transpose, Concat, Rescale,
+                               Multiply, SecretProduct, Lookup, OneHot>;
 
 // Instruction i defines value i, shared modulo 2^ring. Operands are earlier values.
 struct Instruction {
@@ -106,6 +124,10 @@ struct InputPort {
   ColumnScales columns;
   int bits = 0;      // if not 0, it also refuses an element whose code needs more, with the sign
   double least = 0;  // and an input whose largest code is above 0 but below this, which rounding would ruin
+  // Repeated over the tensor. Where it is not 0, the element is an index into a table of that many rows, and
+  // the client refuses any other number.
+  std::vector<std::size_t> classes;
+  bool is_whole = false;  // the program holds no fraction bits of it, so the client refuses fractions
 };
 
 // Value `value`, a signed number of `bits`, is revealed to the client. Nothing is ever revealed to the

@@ -14,6 +14,7 @@ constexpr int kMaxScale = 256;
 // For one instruction. It keeps every byte count within 64 bits.
 constexpr std::size_t kMaxOperations = std::size_t{1} << 38;
 constexpr std::size_t kMaxInstructions = std::size_t{1} << 16;
+constexpr std::size_t kMaxTableCells = std::size_t{1} << 26;  // of all lookups, whose knots are far fewer
 
 bool is_width(int bits) { return bits >= 1 && bits <= kMaxRing; }
 bool is_digit_size(int bits) { return bits >= 1 && bits <= kMaxDigitBits; }
@@ -44,21 +45,39 @@ class InstructionCheck {
 
   void operator()(const Linear& linear) const {
     operands(1);
-    const ConvShape& conv = linear.conv;
-    validate(conv);
-    element_count({conv.batch, conv.groups, conv.fan_in(), conv.positions()});
-    require(conv.multiplications() <= kMaxOperations, "the layer has more than {} multiplications",
-            kMaxOperations);
-    sizes_match(element_count(conv.input_shape()), element_count(operand(0).shape));
-    sizes_match(element_count(conv.output_shape()), element_count(self_.shape));
-    const ProductPlan& plan = linear.plan;
-    require(is_width(linear.weight_bits) && linear.rms_bits >= 0 && linear.rms_bits <= linear.weight_bits &&
-                plan.method <= Method::kLattice && plan.tiling <= Tiling::kF2Stride2 &&
-                plan.chooser <= Role::kClient && is_digit_size(plan.digit_bits) &&
-                plan.lattice_variant >= 0 && plan.lattice_variant < kLatticeVariants &&
-                tiling_fits(plan.tiling, conv, self_.ring),
-            "its plan does not fit the layer");
+    check_layer(linear);
+    sizes_match(element_count(linear.conv.input_shape()), element_count(operand(0).shape));
     reads(0, self_.ring);
+  }
+
+  void operator()(const SecretProduct& product) const {
+    operands(2);
+    const ProductSize& size = product.size;
+    sizes_match(element_count(size.left_shape()), element_count(operand(0).shape));
+    sizes_match(element_count(size.right_shape()), element_count(operand(1).shape));
+    check_layer({size.as_convolution(), self_.ring, product.left_plan});
+    check_layer({size.turned().as_convolution(), self_.ring, product.right_plan});
+    require(
+        !product.is_square || (self_.operands[0] == self_.operands[1] && size.rows == 1 && size.columns == 1),
+        "it is no square");
+    reads(0, self_.ring);
+    reads(1, self_.ring);
+  }
+
+  void operator()(const Lookup& lookup) const {
+    operands(1);
+    shapes_match(operand(0).shape == self_.shape);
+    validate(lookup);
+    reads(0, lookup.operand_ring());
+  }
+
+  void operator()(const OneHot& one_hot) const {
+    operands(1);
+    const Instruction& input = operand(0);
+    require(std::holds_alternative<Input>(input.operation) && input.scale >= 0 && input.scale < kMaxRing,
+            "its classes are not in an input");
+    sizes_match(element_count({one_hot.sources.size(), one_hot.classes}), element_count(self_.shape));
+    require(std::ranges::max(one_hot.sources) < element_count(input.shape), "it reads past its operand");
   }
 
   void operator()(const AddConstant& add) const {
@@ -139,6 +158,22 @@ class InstructionCheck {
   }
 
  private:
+  void check_layer(const Linear& linear) const {
+    const ConvShape& conv = linear.conv;
+    validate(conv);
+    element_count({conv.batch, conv.groups, conv.fan_in(), conv.positions()});
+    require(conv.multiplications() <= kMaxOperations, "the layer has more than {} multiplications",
+            kMaxOperations);
+    sizes_match(element_count(conv.output_shape()), element_count(self_.shape));
+    const ProductPlan& plan = linear.plan;
+    require(is_width(linear.weight_bits) && linear.rms_bits >= 0 && linear.rms_bits <= linear.weight_bits &&
+                plan.method <= Method::kLattice && plan.tiling <= Tiling::kF2Stride2 &&
+                plan.chooser <= Role::kClient && is_digit_size(plan.digit_bits) &&
+                plan.lattice_variant >= 0 && plan.lattice_variant < kLatticeVariants &&
+                tiling_fits(plan.tiling, conv, self_.ring),
+            "its plan does not fit the layer");
+  }
+
   const Instruction& operand(std::size_t i) const { return program_.code[self_.operands[i]]; }
   void operands(std::size_t count) const {
     require(self_.operands.size() == count, "it needs {} operands", count);
@@ -160,7 +195,7 @@ class InstructionCheck {
 
 void verify_code(const Program& program) {
   require(program.code.size() <= kMaxInstructions, "it has more than {} instructions", kMaxInstructions);
-  std::size_t inputs = 0;
+  std::size_t inputs = 0, table_cells = 0;
   for (std::size_t index = 0; index < program.code.size(); ++index) {
     const Instruction& instruction = program.code[index];
     try {
@@ -171,6 +206,9 @@ void verify_code(const Program& program) {
       for (const std::size_t operand : instruction.operands)
         require(operand < index, "it reads a later value");
       std::visit(InstructionCheck(program, instruction), instruction.operation);
+      if (const auto* lookup = std::get_if<Lookup>(&instruction.operation))
+        table_cells += lookup->knots.size() * lookup->octave_cells();
+      require(table_cells <= kMaxTableCells, "the tables have more than {} cells", kMaxTableCells);
       if (!std::holds_alternative<Input>(instruction.operation)) continue;
       require(index == inputs++ && index < program.inputs.size(),
               "inputs must come first, one for each port");

@@ -5,6 +5,7 @@
 #include "ir/verify.h"
 #include "numbers/input_guess.h"
 #include "passes/float/primitives.h"
+#include "passes/plan/secret_steps.h"
 
 namespace copriv::compiler {
 namespace {
@@ -61,7 +62,9 @@ void plan(ir::Graph& graph, const CompileOptions& options) {
   for (const auto& [name, pass] : {std::pair("winograd", &passes::rewrite_winograd),
                                    std::pair("select-senders", &passes::select_senders),
                                    std::pair("select-products", &passes::select_products),
+                                   std::pair("select-secret-products", &passes::select_secret_products),
                                    std::pair("select-comparisons", &passes::select_comparisons),
+                                   std::pair("select-lookups", &passes::select_lookups),
                                    std::pair("select-ot-sources", &passes::select_ot_sources)}) {
     run_pass(graph, options, name, [&, run = pass](ir::Graph& g) { run(g, options.plan); });
   }

@@ -17,6 +17,7 @@ std::size_t fan_in(const ir::Operation& operation) {
   if (const auto* mix = std::get_if<ir::Mix>(&operation)) {
     for (const auto& row : mix->rows) most = std::max(most, row.size());
   }
+  if (const auto* product = std::get_if<ir::MatMul>(&operation)) most = product->size.inner;
   if (const auto* max = std::get_if<ir::Max>(&operation)) {
     for (const auto& window : max->windows) most = std::max(most, window.size());
   }
@@ -180,6 +181,19 @@ Value Builder::broadcast(const Value& x, const Shape& shape) {
   return result;
 }
 
+Value Builder::unbroadcast(const Value& x, std::size_t kept) const {
+  if (x.constant) return x;
+  const ir::Node& node = graph.nodes[x.node];
+  const auto* mix = std::get_if<ir::Mix>(&node.operation);
+  const auto copies = [](const auto& row) { return row == std::vector<Term<double>>{{0, 1}}; };
+  if (mix == nullptr || mix->axis == kept || graph.nodes[node.operands[0]].shape[mix->axis] != 1 ||
+      !std::ranges::all_of(mix->rows, copies))
+    return x;
+  Value source = value_of(node.operands[0]);
+  source.type = x.type;
+  return unbroadcast(source, kept);
+}
+
 Value Builder::concat(const std::vector<Value>& parts, std::size_t axis) {
   Shape shape = parts.at(0).shape;
   shape.at(axis) = 0;
@@ -200,6 +214,17 @@ Value Builder::concat(const std::vector<Value>& parts, std::size_t axis) {
 }
 
 Value Builder::sum_along(const Value& x, std::size_t axis) {
+  // A sum of squares needs no share of each square.
+  if (const ir::Node* node = x.constant ? nullptr : &graph.nodes[x.node];
+      node != nullptr && axis + 1 == x.rank() && std::holds_alternative<ir::Mul>(node->operation) &&
+      node->operands[0] == node->operands[1]) {
+    const Value root = value_of(node->operands[0]);
+    Shape shape = x.shape;
+    shape[axis] = 1;
+    Value result = emit(ir::MatMul{{element_count(shape), 1, x.shape[axis], 1}}, {root, root}, shape);
+    result.type = x.type;
+    return result;
+  }
   reserve_rows(1, x.shape.at(axis));
   SparseRows<double> rows(1);
   for (std::size_t i = 0; i < x.shape[axis]; ++i) rows[0].push_back({i, 1});

@@ -33,6 +33,9 @@ class Builder {
   std::map<ir::NodeId, Formula> formulas;                   // for spotting an activation that is spelled out
   std::map<ir::NodeId, std::optional<Masked>> split_nodes;  // what split_mask has found so far
   std::map<ir::NodeId, std::size_t> class_counts;           // for each result of an ArgMax
+  std::map<ir::NodeId, ir::NodeId> cast_from;               // for each real number that a Cast made whole
+  std::map<ir::NodeId, Value> undefined_rows;  // for a softmax: flags of the rows where a float would be NaN
+  std::map<ir::NodeId, ir::NodeId> nan_tests;  // the softmax that each such IsNaN reads
   std::function<bool(const std::string& name)> rounds_quantized;  // whether this QuantizeLinear rounds
 
   Value input(const std::string& input_name, const Shape& shape, DataType type, const Known& known);
@@ -57,6 +60,8 @@ class Builder {
   Value gather(const Value& x, std::size_t axis, const Indices& indices);
   Value slice(const Value& x, std::size_t axis, std::size_t begin, std::size_t count);
   Value broadcast(const Value& x, const Shape& shape);
+  // What `x` is a broadcast of, as far as the graph shows, with the same rank. Axis `kept` stays as it is.
+  Value unbroadcast(const Value& x, std::size_t kept = SIZE_MAX) const;
   Value concat(const std::vector<Value>& parts, std::size_t axis);
   Value sum_along(const Value& x, std::size_t axis);  // keeps the axis
 

@@ -73,10 +73,16 @@ Value Builder::subtract(const Value& a, const Value& b) {
 
 Value Builder::multiply(const Value& a, const Value& b) {
   if (a.constant && b.constant) return fold(a, b, std::multiplies());
-  if (a.constant || (!b.constant && a.size() < b.size())) return multiply(b, a);
+  if (a.constant || (!b.constant && unbroadcast(a).size() < unbroadcast(b).size())) {
+    Value result = multiply(b, a);
+    if (!a.constant) result.type = a.type;
+    return result;
+  }
   const Shape shape = broadcast_shape(a.shape, b.shape);
   if (b.constant) return emit(ir::Affine{fitted(b, shape), nullptr}, {broadcast(a, shape)}, shape);
-  return emit(ir::Mul{}, {broadcast(a, shape), broadcast(b, gate_shape(b.shape, shape))}, shape);
+  if (a.node == b.node) return emit(ir::Mul{}, {a, a}, shape);
+  const Value gate = unbroadcast(b);
+  return emit(ir::Mul{}, {broadcast(a, shape), broadcast(gate, gate_shape(gate.shape, shape))}, shape);
 }
 
 Value Builder::affine(const Value& x, const Value& scale, const Value& shift) {

@@ -15,9 +15,13 @@ struct Call {
   std::int64_t opset;
   std::vector<std::optional<Value>> inputs;
   std::vector<Value> further_outputs;  // after the one that the operator returns
+  bool is_last_step = true;  // only operators that take a pending softmax lie between it and the outputs
 
   bool has_input(std::size_t index) const { return index < inputs.size() && inputs[index]; }
   const Value& input(std::size_t index = 0) const;
+  std::optional<Value> optional_input(std::size_t index) const {
+    return has_input(index) ? inputs[index] : std::nullopt;
+  }
   std::vector<Value> all_inputs() const;
   // An input that may not depend on the client's data. `role` is its name in ONNX.
   const Value& constant(std::size_t index, const char* role) const;

@@ -60,6 +60,19 @@ struct RowTracer {
       return across(stride, from[concat->axis], stride_of(from, concat->axis), node.shape[concat->axis]);
     if (const auto* transpose = std::get_if<ir::Transpose>(&node.operation))
       return transposed(stride, transpose->order);
+    if (const auto* product = std::get_if<ir::MatMul>(&node.operation)) {
+      const ProductSize& size = product->size;
+      return across(stride, size.inner * (i == 0 ? size.rows : size.columns), 1, size.rows * size.columns);
+    }
+    if (std::holds_alternative<ir::Shortfall>(node.operation))
+      return across(stride, from.back(), 1, from.back());
+    if (const auto* one_hot = std::get_if<ir::OneHot>(&node.operation)) {
+      const std::size_t count = one_hot->sources.size();
+      for (std::size_t at = 0; at < count; ++at) {
+        if (count % rows != 0 || one_hot->sources[at] / stride != at / (count / rows)) return kMixesRows;
+      }
+      return count / rows * node.shape.back();
+    }
     if (std::holds_alternative<ir::Conv>(node.operation))
       return across(stride, stride_of(from, 0), 1, stride_of(node.shape, 0));
     return stride * (element_count(node.shape) / element_count(from));  // more than 1 for a product's gate

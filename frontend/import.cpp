@@ -115,6 +115,28 @@ std::set<std::string> final_roundings(const ir::Graph& graph) {
   return names;
 }
 
+// Ids and masks must stay exact. With rows that run apart, each row has the strictest limits of any.
+void settle_whole_inputs(ir::Graph& graph) {
+  const bool has_ids_or_masks = std::ranges::any_of(graph.nodes, [](const ir::Node& node) {
+    return std::holds_alternative<ir::OneHot>(node.operation) ||
+           std::holds_alternative<ir::Shortfall>(node.operation);
+  });
+  for (const ir::NodeId id : ir::input_nodes(graph)) {
+    auto& input = std::get<ir::Input>(graph.nodes[id].operation);
+    std::vector<std::size_t>& classes = input.classes;
+    const bool is_all_ids = !classes.empty() && std::ranges::min(classes) > 0;
+    input.is_exact = has_ids_or_masks && (input.values != ir::Input::Values::kReal || is_all_ids);
+    if (classes.empty()) continue;
+    const std::size_t row = classes.size() / (graph.facts.separate_rows ? graph.nodes[id].shape[0] : 1);
+    for (std::size_t i = row; i < classes.size(); ++i) {
+      std::size_t& own = classes[i % row];
+      if (classes[i] > 0) own = own == 0 ? classes[i] : std::min(own, classes[i]);
+    }
+    classes.resize(row);
+    if (std::ranges::min(classes) == std::ranges::max(classes)) classes.resize(1);
+  }
+}
+
 ir::Graph translate_model(const Model& model, Budget budget, const ImportOptions& options,
                           std::function<bool(const std::string&)> rounds_quantized) {
   const GraphSpec& graph = model.graph;
@@ -134,6 +156,7 @@ ir::Graph translate_model(const Model& model, Budget budget, const ImportOptions
   refuse_infinities(b.graph);
   ir::verify(b.graph);
   b.graph.facts.separate_rows = has_separate_rows(b.graph);
+  settle_whole_inputs(b.graph);
   return std::move(b.graph);
 }
 

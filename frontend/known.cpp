@@ -48,6 +48,23 @@ struct Inference {
   Known operator()(const ir::Transpose&) const { return operand(); }
   Known operator()(const ir::Step&) const { return {{0, 1}, true, true}; }
   Known operator()(const ir::Mul&) const { return known_product(operand(0), operand(1)); }
+  Known operator()(const ir::OneHot&) const { return {{0, 1}, true, true}; }
+  Known operator()(const ir::Shortfall&) const { return {{0, INFINITY}}; }
+
+  Known operator()(const ir::Lookup& op) const {
+    using enum ir::Function;
+    if (op.function == kSigmoid || op.function == kDecay) return {{0, 1}};
+    if (op.function == kTanh || op.function == kErf) return {{-1, 1}};
+    if (op.function == kAssertion) return {{0, 0}, true};
+    const bool is_positive =
+        op.function == kSqrt || op.function == kInverseSqrt || op.function == kExpOfNegative;
+    return {is_positive ? Range{0, INFINITY} : Range{}};
+  }
+
+  Known operator()(const ir::MatMul& op) const {
+    return with_term(kKnownZero, static_cast<double>(op.size.inner), known_product(operand(0), operand(1)));
+  }
+
   Known operator()(const ir::Max&) const { return {operand().range, operand().whole, operand().flag_like}; }
 
   Known operator()(const ir::Relu&) const {

@@ -134,6 +134,7 @@ class NodeSplitter {
   void scale_masks(Masked& x, const Value& scale) const {
     x.offsets = scaled_offsets(b_, x.offsets, scale);
     const double factor = scale.constant->data[0];
+    if (scale.size() > 1 || factor != 1) x.unfilled.reset();
     if (factor == 0) x.level.reset();
     if (!x.level) return;
     x.level = b_.times(*x.level, std::copysign(1, factor));
@@ -142,6 +143,8 @@ class NodeSplitter {
 
   std::optional<Masked> added(Masked x, const Masked& y) const {
     if (x.level && y.level && x.size != y.size) return std::nullopt;
+    if (x.unfilled || y.unfilled)
+      x.unfilled = plus(b_, x.unfilled.value_or(x.scores), y.unfilled.value_or(y.scores));
     x.scores = plus(b_, x.scores, y.scores);
     x.offsets = plus(b_, x.offsets, y.offsets);
     if (y.level) {
@@ -155,6 +158,7 @@ class NodeSplitter {
     x.scores = move(x.scores);
     x.offsets = move(x.offsets);
     if (x.level) x.level = move(*x.level);
+    if (x.unfilled) x.unfilled = move(*x.unfilled);
     return x;
   }
 

@@ -9,6 +9,8 @@ struct Operator {
   static constexpr unsigned kTakesFinishing = 1, kTakesQuantized = 2, kTakesBoth = 3;
   // A whole result may leave its type, and is wrapped into it after the call.
   static constexpr unsigned kMayWrap = 4;
+  // It takes a pending softmax, and its result is an ordinary tensor.
+  static constexpr unsigned kEndsFinishing = 8 | kTakesFinishing;
   static constexpr std::size_t kAnyCount = SIZE_MAX;
 
   std::string_view name;  // with its domain, unless that is the standard one
@@ -33,6 +35,7 @@ Value apply_operator(const Call& c, std::string_view name, std::vector<std::opti
 // One for each file of operators in ops/.
 Operators activation_operators();
 Operators arithmetic_operators();
+Operators attention_operators();
 Operators classifier_operators();
 Operators constant_operators();
 Operators conv_operators();
@@ -40,6 +43,7 @@ Operators fused_operators();
 Operators index_operators();
 Operators logic_operators();
 Operators matrix_operators();
+Operators normalization_operators();
 Operators pool_operators();
 Operators quantize_operators();
 Operators resize_operators();

@@ -31,6 +31,7 @@ struct Scope {
   int depth = 0;
   std::map<std::string_view, Slot> values;
   std::set<std::string_view> omitted;  // the inputs that a function's caller left out
+  bool has_last_outputs = true;        // nothing but a model's last steps reads the graph's outputs
 
   bool omits(const std::string& name) const {
     return name.empty() || omitted.contains(name) || (outer && outer->omits(name));
@@ -88,6 +89,24 @@ const Operator& checked_operator(const NodeSpec& node) {
   return *entry;
 }
 
+// The tensors that are more than a model's last steps: the parties compute on them, or on what is made of
+// them.
+std::set<std::string_view> inner_tensors(const Schedule& order, const Scope& scope) {
+  std::set<std::string_view> inner;
+  if (!scope.has_last_outputs) inner.insert(scope.graph.outputs.begin(), scope.graph.outputs.end());
+  for (auto at = order.nodes.rbegin(); at != order.nodes.rend(); ++at) {
+    const NodeSpec* node = *at;
+    const Operator* entry = find_operator(operator_name(*node));
+    const unsigned traits = entry != nullptr ? entry->traits : 0;
+    const bool feeds_inner =
+        std::ranges::any_of(node->outputs, [&](const std::string& name) { return inner.contains(name); });
+    const bool takes_pending = (traits & Operator::kEndsFinishing) == Operator::kEndsFinishing ||
+                               ((traits & Operator::kTakesFinishing) != 0 && !feeds_inner);
+    for (std::size_t i = takes_pending ? 1 : 0; i < node->inputs.size(); ++i) inner.insert(node->inputs[i]);
+  }
+  return inner;
+}
+
 class Translator {
  public:
   Translator(Builder& b, const Model& model) : b_(b), model_(model) {}
@@ -103,11 +122,14 @@ class Translator {
             "its opset is {}, and the oldest supported is {}; export it again, or use onnx.version_converter",
             scope.opset, kOldestOpset);
     const Schedule order = schedule(scope.graph, b_.budget);
+    const std::set<std::string_view> inner = inner_tensors(order, scope);
     for (const NodeSpec* spec : order.nodes) {
+      const bool is_last_step =
+          std::ranges::none_of(spec->outputs, [&](const std::string& name) { return inner.contains(name); });
       const NodeSpec node = in_scope(*spec, scope);
       Slots results;
       try {
-        results = run_node(node, scope);
+        results = run_node(node, scope, is_last_step);
         for (std::size_t i = results.size(); !results.empty() && i < node.outputs.size(); ++i) {
           require(!order.needed.contains(node.outputs[i]), "its output {} ('{}') is not supported", i + 1,
                   printable(node.outputs[i]));
@@ -144,17 +166,17 @@ class Translator {
   }
 
   // Gives no results if it could not run for a fault that is another node's.
-  Slots run_node(const NodeSpec& node, const Scope& scope) {
+  Slots run_node(const NodeSpec& node, const Scope& scope, bool is_last_step) {
     if (const auto function = model_.functions.find({node.domain, node.op, node.overload});
         function != model_.functions.end()) {
-      return run_function(node, function->second, scope);
+      return run_function(node, function->second, scope, is_last_step);
     }
     require(node.overload.empty(), "the model defines no overload '{}' of it", printable(node.overload));
     const Operator& entry = checked_operator(node);
     b_.name = node.name;
     b_.op = node.op;
     for (char& c : b_.op) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-    Call call{b_, node, scope.opset};
+    Call call{b_, node, scope.opset, {}, {}, is_last_step};
     bool guessed = false;
     for (const std::string& name : node.inputs) {
       const unsigned traits = call.inputs.empty() ? entry.traits : 0;
@@ -162,8 +184,9 @@ class Translator {
       if (scope.omits(name)) continue;
       Slot slot = scope.find(name);
       if (slot.value.finishing && !(traits & Operator::kTakesFinishing)) {
-        problems.push_back(fmt::format("{}: it is supported only as the model's last step, but {} reads it",
-                                       slot.value.finishing->origin, describe(node)));
+        problems.push_back(
+            fmt::format("{}: it is the model's last step in its own graph, but {} reads it from a branch",
+                        slot.value.finishing->origin, describe(node)));
         slot.value.finishing.reset();
       }
       guessed = guessed || slot.guessed;
@@ -192,15 +215,18 @@ class Translator {
         call.attribute(condition.constant->data[0] != 0 ? "then_branch" : "else_branch").graph;
     require(branch != nullptr && !branch->outputs.empty(), "a branch is no graph with an output");
     Scope inner{*branch, scope.opset, &scope, scope.caller, scope.defaults, scope.prefix, scope.depth + 1};
+    inner.has_last_outputs = call.is_last_step;
     return run(inner);
   }
 
-  Slots run_function(const NodeSpec& node, const FunctionSpec& function, const Scope& scope) {
+  Slots run_function(const NodeSpec& node, const FunctionSpec& function, const Scope& scope,
+                     bool is_last_step) {
     const GraphSpec& body = function.body;
     require(node.inputs.size() <= body.inputs.size(), "it has more than {} inputs", body.inputs.size());
     require(!body.outputs.empty(), "its function has no output");
     const std::int64_t opset = function.opset > 0 ? function.opset : scope.opset;
     Scope inner{body, opset, nullptr, &node.attributes, &function.defaults, node.name + "/", scope.depth + 1};
+    inner.has_last_outputs = is_last_step;
     for (std::size_t i = 0; i < body.inputs.size(); ++i) {
       if (i < node.inputs.size() && !scope.omits(node.inputs[i])) {
         inner.values[body.inputs[i].name] = scope.find(node.inputs[i]);

@@ -37,6 +37,8 @@ struct Masked {
   Value offsets;               // a constant: 0 wherever it is no mask
   std::optional<Value> level;  // a private mask, such as 0 to keep a score and -1 to push it out
   double size = 0;
+  // The scores before a Where filled in the mask. They differ only where it applies, and cost no product.
+  std::optional<Value> unfilled;
 };
 
 inline Value constant_value(Tensor tensor, DataType type = DataType::kDouble) {

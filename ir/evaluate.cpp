@@ -110,6 +110,42 @@ struct Kernels {
     return data;
   }
 
+  Data operator()(const MatMul& op) const {
+    return convolve(op.size.as_convolution(), operand(1).data, operand(0).data);
+  }
+
+  Data operator()(const Lookup& op) const {
+    Data data = operand().data;
+    const auto function = facts_of(op.function).value;
+    for (double& x : data) x = function(op.factor * x);
+    return data;
+  }
+
+  Data operator()(const Shortfall&) const {
+    Data data = operand().data;
+    const auto counts = [&](std::size_t i) { return node.operands.size() == 1 || operand(1).data[i] < 0.5; };
+    for (std::size_t first = 0; first < data.size(); first += node.shape.back()) {
+      const std::size_t end = first + node.shape.back();
+      double top = -INFINITY;
+      for (std::size_t i = first; i < end; ++i) top = counts(i) ? std::max(top, data[i]) : top;
+      for (std::size_t i = first; i < end; ++i)
+        data[i] = counts(i) ? std::floor(top + 0.5) + 0.5 - data[i] : Shortfall::kFar;
+    }
+    return data;
+  }
+
+  Data operator()(const OneHot& op) const {
+    const auto classes = static_cast<double>(node.shape.back());
+    Data data(element_count(node.shape));
+    for (std::size_t row = 0; row < op.sources.size(); ++row) {
+      const double index = operand().data[op.sources[row]];
+      require(index == std::round(index) && index >= -classes && index < classes,
+              "'{}' has {} rows, and a sample asks for another", printable(node.name), classes);
+      data[row * node.shape.back() + static_cast<std::size_t>(index < 0 ? index + classes : index)] = 1;
+    }
+    return data;
+  }
+
   Data operator()(const Concat& op) const {
     std::vector<const Data*> parts;
     std::vector<Shape> shapes;

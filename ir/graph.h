@@ -8,8 +8,11 @@
 #include "base/conv_shape.h"
 #include "base/finish.h"
 #include "base/layout.h"
+#include "base/product_size.h"
+#include "bytecode/lookup.h"
 #include "bytecode/model_facts.h"
 #include "bytecode/plan.h"
+#include "ir/functions.h"
 
 namespace copriv::ir {
 
@@ -28,6 +31,8 @@ struct Input {
   double limit = 0, least = 0;
   Secret centres, units;  // null, or each element's usual value and size, by a leading scaler
   Values values = Values::kReal;
+  bool is_exact = false;             // held as it is, with no fraction bits
+  std::vector<std::size_t> classes;  // set by the frontend
 };
 
 // conv(x, weight) + bias. Also Gemm and MatMul, as the 1x1 case.
@@ -97,8 +102,36 @@ struct Concat {
 // The same real number with fewer fraction bits. Only fixed-point lowering makes it.
 struct Truncate {};
 
+// Matrix products of two operands. They and the node may have any shapes with the right element counts.
+struct MatMul {
+  ProductSize size;
+  ProductPlan left_plan, right_plan;  // set by planning; see bytecode::SecretProduct
+};
+
+// function(factor * x), from a public table.
+struct Lookup {
+  Function function = Function::kSigmoid;
+  double factor = 1;           // positive, and 1 unless the function is one-sided or has a pole
+  double least = 0, most = 0;  // if positive, x lies between them for every input
+
+  std::shared_ptr<const bytecode::Lookup> table;  // set by fixed-point lowering
+  bool checks_domain = false;                     // set with the guards
+};
+
+// How far each score falls short of a ceiling for its row, along the last axis. The ceiling is half above the
+// largest score's nearest whole number, which is cheaper to find than the largest score. Where a second
+// operand is 1 and not 0, the score does not count, and falls short by at least kFar.
+struct Shortfall {
+  static constexpr double kFar = 32;
+};
+
+// Of an Input; see bytecode::OneHot. The node's last axis is the classes.
+struct OneHot {
+  std::vector<std::size_t> sources;
+};
+
 using Operation = std::variant<Input, Conv, Affine, Sum, Mix, Max, Mul, Relu, Step, Reshape, Transpose,
-                               Concat, Truncate, Round>;
+                               Concat, Truncate, Round, MatMul, Lookup, Shortfall, OneHot>;
 
 // How a node is held in fixed point.
 struct Format {
@@ -118,7 +151,16 @@ struct Node {
   std::string note;              // what the last pass decided here, for the dump
   int guard = 0;                 // bits above its operand's width in which the parties look for an overflow
   bool chained = false;          // set by planning; see bytecode::Rescale
+  // Its values are among those that its first operand was picked from, as a maximum's are.
+  bool is_within_first_operand = false;
 };
+
+// Whether a node is a MatMul of each row with itself.
+inline bool is_square(const Node& node) {
+  const auto* product = std::get_if<MatMul>(&node.operation);
+  return product != nullptr && node.operands[0] == node.operands[1] && product->size.rows == 1 &&
+         product->size.columns == 1;
+}
 
 struct Output {
   std::string name;

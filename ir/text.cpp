@@ -39,6 +39,20 @@ struct Parameters {
   std::string operator()(const Mul& op) const {
     return lowered ? fmt::format(" digits {}", op.digit_bits) : "";
   }
+  std::string operator()(const MatMul& op) const {
+    const std::string size = fmt::format(" {} by {}", copriv::to_string(op.size.left_shape()),
+                                         copriv::to_string(op.size.right_shape()));
+    if (!lowered) return size;
+    return fmt::format("{} plans({}; {})", size, copriv::to_string(op.left_plan),
+                       copriv::to_string(op.right_plan));
+  }
+  std::string operator()(const Lookup& op) const {
+    std::string text = fmt::format(" {}", facts_of(op.function).name);
+    if (op.factor != 1) text += fmt::format(" factor {:g}", op.factor);
+    if (op.table)
+      text += fmt::format(" {} octaves of {} cells", op.table->knots.size(), op.table->octave_cells());
+    return text;
+  }
   std::string operator()(const Mix& op) const {
     return fmt::format(" axis {} terms {}", op.axis, longest(op.rows));
   }
@@ -94,8 +108,9 @@ std::string dot_escaped(std::string_view text) {
 }  // namespace
 
 const char* mnemonic(const Operation& operation) {
-  static constexpr std::array kNames{"input", "conv", "affine",  "sum",       "mix",    "max",      "mul",
-                                     "relu",  "step", "reshape", "transpose", "concat", "truncate", "round"};
+  static constexpr std::array kNames{"input",    "conv",  "affine", "sum",     "mix",       "max",
+                                     "mul",      "relu",  "step",   "reshape", "transpose", "concat",
+                                     "truncate", "round", "matmul", "lookup",  "shortfall", "onehot"};
   static_assert(kNames.size() == std::variant_size_v<Operation>);
   return kNames[operation.index()];
 }

@@ -116,6 +116,36 @@ struct Rules {
     return full;
   }
 
+  Shape operator()(const MatMul& op) const {
+    expect_operands(2);
+    require(element_count(operand(0)) == element_count(op.size.left_shape()) &&
+                element_count(operand(1)) == element_count(op.size.right_shape()) &&
+                element_count(node.shape) == element_count(op.size.result_shape()),
+            "its operands do not have its size");
+    return node.shape;
+  }
+
+  Shape operator()(const Lookup& op) const {
+    require(std::isnormal(op.factor) && op.factor > 0, "its factor is not positive");
+    return only_operand();
+  }
+
+  Shape operator()(const Shortfall&) const {
+    expect_operands(std::clamp<std::size_t>(node.operands.size(), 1, 2));
+    require(!operand(0).empty() && operand(0) == operand(node.operands.size() - 1),
+            "its operands differ in shape");
+    return operand(0);
+  }
+
+  Shape operator()(const OneHot& op) const {
+    const std::size_t count = element_count(only_operand());
+    require(std::holds_alternative<Input>(graph.nodes[node.operands[0]].operation), "it reads no input");
+    require(!node.shape.empty() && op.sources.size() * node.shape.back() == element_count(node.shape) &&
+                std::ranges::max(op.sources) < count,
+            "its sources do not fit");
+    return node.shape;
+  }
+
   Shape operator()(const Reshape&) const {
     require(element_count(only_operand()) == element_count(node.shape), "it changes the number of elements");
     return node.shape;

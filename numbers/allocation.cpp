@@ -10,15 +10,51 @@ constexpr double kLeastCost = 1e-3;    // keeps small layers from growing wide f
 constexpr double kNoisiest = 1. / 16;  // of its family's size, for a value that hardly matters
 constexpr double kNoisePeak = 6;       // standard deviations that a width holds above the largest value
 constexpr int kFinestBits = 26;        // below a family's size; float32 has fewer
+constexpr int kFinestIndexBits = 40;
 
-bool rounds_its_result(const ir::Node& node) {
-  return node.operands.empty() || std::holds_alternative<ir::Relu>(node.operation);
+// What one more bit costs an element of a table lookup, against one of a comparison: in the result or in the
+// finest cells, and in the mantissa, which doubles the table.
+constexpr double kLookupWeight = 4, kMantissaWeight = 20;
+constexpr int kFewestMantissaBits = 2;
+constexpr double kAllLeastCosts =
+    0.3;  // so that the many small layers of a deep model do not outweigh the large
+
+template <class... Operations>
+bool is_one_of(const ir::Node& node) {
+  return (std::holds_alternative<Operations>(node.operation) || ...);
 }
 
-bool compares(const ir::Node& node) {
-  return std::holds_alternative<ir::Relu>(node.operation) ||
-         std::holds_alternative<ir::Step>(node.operation) ||
-         std::holds_alternative<ir::Round>(node.operation);
+bool compares(const ir::Node& node) { return is_one_of<ir::Relu, ir::Step, ir::Round, ir::Lookup>(node); }
+
+bool is_product(const ir::Node& node) { return is_one_of<ir::Conv, ir::Mul, ir::MatMul>(node); }
+
+// The nodes whose rounding adds an error: inputs, outputs, some comparisons, and what is truncated between
+// two products.
+std::vector<bool> rounded_nodes(const ir::Graph& graph) {
+  std::vector<bool> is_rounded, has_spare_bits;
+  for (const ir::Node& node : graph.nodes) {
+    is_rounded.push_back(node.operands.empty() || is_one_of<ir::Relu, ir::Lookup>(node));
+    bool reads_spare_bits = false;
+    for (ir::NodeId operand : node.operands) {
+      while (is_one_of<ir::Reshape, ir::Transpose>(graph.nodes[operand]))
+        operand = graph.nodes[operand].operands[0];
+      if (is_product(node) && has_spare_bits[operand]) is_rounded[operand] = true;
+      reads_spare_bits = reads_spare_bits || has_spare_bits[operand];
+    }
+    has_spare_bits.push_back(is_product(node) || (reads_spare_bits && !compares(node)));
+  }
+  for (const ir::Output& output : graph.outputs) is_rounded[output.node] = true;
+  return is_rounded;
+}
+
+// A sum of squares, and what is made of it alone, grows by the square of its operand's headroom.
+std::vector<bool> squared_nodes(const ir::Graph& graph) {
+  std::vector<bool> is_squared;
+  for (const ir::Node& node : graph.nodes) {
+    is_squared.push_back(ir::is_square(node) || (is_one_of<ir::Affine, ir::Sum, ir::Mix, ir::Reshape>(node) &&
+                                                 node.operands.size() == 1 && is_squared[node.operands[0]]));
+  }
+  return is_squared;
 }
 
 // The part of all traffic that each node sends.
@@ -31,9 +67,13 @@ std::vector<double> traffic_shares(const ir::Graph& graph) {
     if (conv != nullptr) {
       products = conv->shape.multiplications();
       count += element_count(conv->shape.input_shape());
+    } else if (const auto* product = std::get_if<ir::MatMul>(&node.operation)) {
+      const ProductSize& size = product->size;
+      products = 4 * size.multiplications();  // two cross terms, with masks that fill the ring
+      count = 2 * (count + element_count(size.left_shape()) + element_count(size.right_shape()));
     } else if (std::holds_alternative<ir::Mul>(node.operation)) {
-      count *= 8;
-    } else if (!compares(node)) {
+      count *= graph.nodes[node.operands[1]].shape == node.shape ? 8 : 3;
+    } else if (!compares(node) && !std::holds_alternative<ir::Shortfall>(node.operation)) {
       count = 0;
     }
     all_multiplications += multiplications.emplace_back(static_cast<double>(products));
@@ -58,23 +98,49 @@ Allocation::Allocation(const ir::Graph& graph, std::vector<NodeSummary> summarie
     : graph_(graph),
       summaries_(std::move(summaries)),
       headroom_(headroom),
-      value_costs_(graph.nodes.size(), kLeastCost),
+      least_cost_(std::min(kLeastCost, kAllLeastCosts / static_cast<double>(graph.nodes.size()))),
+      is_squared_(squared_nodes(graph)),
+      value_costs_(graph.nodes.size(), least_cost_),
       weight_costs_(graph.nodes.size()) {
-  // A bit is carried through every later step up to and including the next comparison.
+  // A bit is carried through every later step up to and including the next comparison or truncation.
   const std::vector<double> shares = traffic_shares(graph);
-  std::vector<bool> is_rounded(graph.nodes.size());
-  for (const ir::Output& output : graph.outputs) is_rounded[output.node] = true;
+  const std::vector<bool> is_rounded = rounded_nodes(graph);
   for (ir::NodeId id = graph.nodes.size(); id-- > 0;) {
     const ir::Node& node = graph.nodes[id];
-    const double carried = shares[id] + (compares(node) ? 0 : value_costs_[id] - kLeastCost);
+    const double carried =
+        shares[id] + (compares(node) || is_rounded[id] ? 0 : value_costs_[id] - least_cost_);
     if (std::holds_alternative<ir::Conv>(node.operation)) {
       // A weight's bit is one more product, besides a wider ring.
-      total_cost_ += weight_costs_[id] = kLeastCost + carried + shares[id];
+      total_cost_ += weight_costs_[id] = least_cost_ + carried + shares[id];
+    } else if (std::holds_alternative<ir::Lookup>(node.operation)) {
+      value_costs_[id] += kLookupWeight * shares[id];
+      weight_costs_[id] = shares[id];
+      total_cost_ += index_cost(id) + mantissa_cost(id);
     }
     for (const ir::NodeId operand : node.operands)
       value_costs_[operand] = std::min(value_costs_[operand] + carried, 1.0);
-    if (is_rounded[id] || rounds_its_result(node)) total_cost_ += value_costs_[id];
+    if (is_rounded[id]) total_cost_ += value_costs_[id];
   }
+}
+
+double Allocation::index_cost(ir::NodeId id) const { return least_cost_ + kLookupWeight * weight_costs_[id]; }
+double Allocation::mantissa_cost(ir::NodeId id) const {
+  return least_cost_ + kMantissaWeight * weight_costs_[id];
+}
+
+passes::TablePrecision Allocation::table_precision(ir::NodeId id, double variance, int widenings) const {
+  const NodeSummary& node = summaries_[id];
+  const ir::FunctionFacts& facts = ir::facts_of(std::get<ir::Lookup>(graph_.nodes[id].operation).function);
+  const double operand_size = summaries_[graph_.nodes[id].operands[0]].family_size;
+  const int mantissa = std::max(fraction_for(node.mantissa_gain, variance * mantissa_cost(id) / total_cost_),
+                                kFewestMantissaBits + widenings);
+  int index = fraction_for(node.index_gain, variance * index_cost(id) / total_cost_);
+  // Near a pole, other inputs come nearer than the samples did.
+  if (facts.has_pole) index += 2 * std::ilogb(headroom_) + 1;
+  const int coarsest =
+      3 + widenings - std::ilogb(facts.is_activation ? std::min(operand_size, 1.0) : operand_size);
+  return {std::clamp(index, coarsest, std::max(coarsest, kFinestIndexBits - std::ilogb(operand_size))),
+          mantissa, node.least_operand};
 }
 
 std::vector<passes::Precision> Allocation::precisions(double error, int widenings) const {
@@ -91,7 +157,10 @@ std::vector<passes::Precision> Allocation::precisions(double error, int widening
                                   kFinestBits - std::ilogb(node.family_size));
     // Where terms cancel, a node holds little but their rounding errors.
     const double noise = std::max(error / std::sqrt(gain), std::ldexp(1.0, -precision.fraction));
-    precision.bound = std::max(node.largest * headroom_ * 1.001, node.largest + kNoisePeak * noise);
+    const double headroom = is_squared_[id] ? headroom_ * headroom_ : headroom_;
+    precision.bound = std::max(node.largest * headroom * 1.001, node.largest + kNoisePeak * noise);
+    if (std::holds_alternative<ir::Lookup>(graph_.nodes[id].operation))
+      precision.table = table_precision(id, variance, widenings);
     if (!std::holds_alternative<ir::Conv>(graph_.nodes[id].operation)) continue;
     precision.weight_fraction = fraction_for(std::max(node.weight_gain, least_gain * node.window_energy),
                                              variance * weight_costs_[id] / total_cost_);

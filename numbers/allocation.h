@@ -16,10 +16,16 @@ class Allocation {
   std::vector<passes::Precision> precisions(double error, int widenings) const;
 
  private:
+  double index_cost(ir::NodeId lookup) const;
+  double mantissa_cost(ir::NodeId lookup) const;
+  passes::TablePrecision table_precision(ir::NodeId lookup, double variance, int widenings) const;
+
   const ir::Graph& graph_;
   std::vector<NodeSummary> summaries_;
-  double headroom_;
-  // The part of all traffic that a bit costs, in each node's values and in its weights.
+  double headroom_, least_cost_;
+  std::vector<bool> is_squared_;
+  // The part of all traffic that a bit costs, in each node's values and in its weights. For a lookup the
+  // second is its share of the traffic.
   std::vector<double> value_costs_, weight_costs_;
   double total_cost_ = 0;  // of the roundings that will take place
 };

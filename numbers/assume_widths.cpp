@@ -285,6 +285,10 @@ class Assumptions {
 }  // namespace
 
 Widths assume_widths(ir::Graph& graph, const Request& request) {
+  if (const ir::Node* node = first_to_need_samples(graph)) {
+    fail("layer '{}' ({}) needs the ranges of real inputs; compile with --calibrate and a few dozen samples",
+         printable(node->name), printable(node->op));
+  }
   return request.plan.paper_preset ? paper_widths(graph, request) : Assumptions(graph, request.widths).run();
 }
 

@@ -34,9 +34,10 @@ std::optional<ir::NodeId> largest_costly_node(const ir::Graph& graph, const std:
   std::optional<ir::NodeId> worst;
   for (ir::NodeId id = 0; id < largest.size(); ++id) {
     const ir::Operation& operation = graph.nodes[id].operation;
-    const bool is_costly = std::holds_alternative<ir::Conv>(operation) ||
-                           std::holds_alternative<ir::Mul>(operation) ||
-                           std::holds_alternative<ir::Relu>(operation);
+    const bool is_costly =
+        std::holds_alternative<ir::Conv>(operation) || std::holds_alternative<ir::Mul>(operation) ||
+        std::holds_alternative<ir::MatMul>(operation) || std::holds_alternative<ir::Lookup>(operation) ||
+        std::holds_alternative<ir::Relu>(operation);
     if (!std::isinf(largest[id]) && (!is_costly || is_in_steps[id])) continue;
     if (!worst || largest[id] > largest[*worst]) worst = id;
   }

@@ -4,6 +4,7 @@
 #include "numbers/allocation.h"
 #include "numbers/graph_facts.h"
 #include "numbers/idle_relus.h"
+#include "numbers/other_lengths.h"
 #include "numbers/trial.h"
 #include "numbers/widths.h"
 
@@ -24,7 +25,7 @@ struct Split {
   std::size_t copies = 0;  // among the searched
 };
 
-Split split_samples(const ir::Graph& graph, const std::vector<io::Sample>& real) {
+Split split_real_samples(const ir::Graph& graph, const std::vector<io::Sample>& real) {
   if (real.size() < kLeastSamples) {
     std::vector<io::Sample> samples = with_disturbed_copies(real, real.size() + kLeastSamples);
     std::ranges::reverse(samples);
@@ -41,7 +42,21 @@ Split split_samples(const ir::Graph& graph, const std::vector<io::Sample>& real)
   return split;
 }
 
+Split split_samples(const ir::Graph& graph, const std::vector<io::Sample>& real) {
+  Split split = split_real_samples(graph, real);
+  const std::vector<io::Sample> made = longest_and_shortest(graph, real);
+  split.samples.insert(split.samples.begin(), made.begin(), made.end());
+  split.searched += made.size();
+  return split;
+}
+
 double power_of_two_above(double x) { return std::exp2(std::ceil(std::log2(x))); }
+
+// Any row of a table may be asked for, and any flag be set, whatever the samples show.
+double least_limit(const ir::Input& input) {
+  return input.classes.empty() ? (input.is_exact ? 1 : 0)
+                               : static_cast<double>(std::ranges::max(input.classes));
+}
 
 // Above 1, the search needs finer widths.
 double excess(const std::optional<Verdict>& verdict, double tolerance) {
@@ -117,7 +132,9 @@ class Calibration {
               printable(graph_.nodes[id].name));
     }
     for (const ir::NodeId id : ir::input_nodes(graph_)) {
-      require(largest(id) > 0, "--calibrate: input '{}' is zero in every sample; give real inputs",
+      const auto& input = std::get<ir::Input>(graph_.nodes[id].operation);
+      require(largest(id) > 0 || input.is_exact || !input.classes.empty(),
+              "--calibrate: input '{}' is zero in every sample; give real inputs",
               printable(graph_.nodes[id].name));
     }
   }
@@ -126,9 +143,10 @@ class Calibration {
   double limit_inputs() {
     double stretch = 1;
     for (const ir::NodeId id : ir::input_nodes(graph_)) {
+      auto& input = std::get<ir::Input>(graph_.nodes[id].operation);
       const double limit = asked_.input_range.value_or(power_of_two_above(largest(id) * half_headroom()));
-      std::get<ir::Input>(graph_.nodes[id].operation).limit = std::max(limit, largest(id));
-      if (asked_.input_range) stretch = std::max(stretch, limit / largest(id));
+      input.limit = std::max({limit, largest(id), least_limit(input)});
+      if (asked_.input_range && least_limit(input) == 0) stretch = std::max(stretch, limit / largest(id));
     }
     return stretch;
   }
@@ -180,7 +198,7 @@ class Calibration {
   double search(const Allocation& allocation) {
     double error = asked_.tolerance * kColumnMargin;
     // Samples may show no wrong label at widths that would spoil many, so only the prediction limits those.
-    const double ceiling = has_operation<ir::Step>(graph_) ? error : 8 * error;
+    const double ceiling = compares_real_numbers(graph_) ? error : 8 * error;
     double passed = 0, failed = INFINITY, best = error, least_excess = INFINITY;
     for (int trial = 1, refinements = 0; trial <= kMostTrials; ++trial) {
       std::optional<ir::Graph> candidate;
@@ -211,7 +229,7 @@ class Calibration {
     bool has_columns = false;
     for (const ir::NodeId id : ir::input_nodes(graph_)) {
       auto& input = std::get<ir::Input>(graph_.nodes[id].operation);
-      input.limit = asked_.input_range.value_or(input.limit);
+      input.limit = std::max(asked_.input_range.value_or(input.limit), least_limit(input));
       limit = std::max(limit, input.limit);
       has_columns = has_columns || input.columns.exponents.size() > 1;
     }

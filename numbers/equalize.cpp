@@ -83,7 +83,7 @@ std::vector<double> choose_scales(const Channels& channels, const std::vector<Ch
     const Channel& channel = channels.channels[c];
     Family& family = families[channel.family];
     if (channel.is_pinned) {
-      family.pinned_size = totals[c].size;
+      family.pinned_size = std::max(family.pinned_size, totals[c].size);
       continue;
     }
     family.free.push_back(c);
@@ -170,6 +170,14 @@ std::vector<NodeSummary> equalize(ir::Graph& graph, const Channels& channels, co
       summary.largest = std::max(summary.largest, seen.nodes[id].runs[i].magnitude() * scale);
       summary.gain += gains[id].runs[i] / scale / scale;
     }
+    if (const auto* lookup = std::get_if<ir::Lookup>(&graph.nodes[id].operation)) {
+      summary.index_gain = gains[id].cells[0];
+      summary.mantissa_gain = gains[id].cells[1];
+      summary.least_operand =
+          lookup->function == ir::Function::kReciprocal
+              ? 1 / (summary.largest * lookup->factor)
+              : seen.nodes[graph.nodes[id].operands[0]].runs[0].least;  // a pinned node is one run
+    }
     const auto* conv = std::get_if<ir::Conv>(&graph.nodes[id].operation);
     if (conv == nullptr) continue;
     const ConvShape& shape = conv->shape;
@@ -178,6 +186,11 @@ std::vector<NodeSummary> equalize(ir::Graph& graph, const Channels& channels, co
         shape, seen.nodes[id].operands, gains[id],
         [&](std::size_t c) { return scales[operand.at(c * shape.height.input * shape.width.input)]; },
         [&](std::size_t f) { return scales[runs.at(f * shape.positions())]; }, summary);
+    // The rows that samples pick from a table say nothing of those that other inputs will.
+    if (std::holds_alternative<ir::OneHot>(graph.nodes[graph.nodes[id].operands[0]].operation)) {
+      summary.weight_gain = std::max(summary.weight_gain, summary.gain);
+      summary.operand = {};
+    }
   }
   return summaries;
 }

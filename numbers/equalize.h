@@ -14,6 +14,10 @@ struct NodeSummary {
   double weight_gain = 0;    // of rounding every weight
   double window_energy = 0;  // the variance of a filter's operands, summed
   passes::OperandStatistics operand;
+
+  // For a Lookup.
+  double index_gain = 0, mantissa_gain = 0;  // NodeGains::cells
+  double least_operand = 0;                  // in magnitude
 };
 
 // Scales the channels so that an error of one size matters equally in all that share a tensor, and so that

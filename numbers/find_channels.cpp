@@ -16,6 +16,7 @@ class DisjointSets {
   Labels add(std::size_t count) {
     Labels labels(count);
     for (std::uint32_t& label : labels) label = parents_.emplace_back(size());
+    is_marked_.resize(size());
     return labels;
   }
 
@@ -29,10 +30,15 @@ class DisjointSets {
     a = find(a);
     b = find(b);
     parents_[std::max(a, b)] = std::min(a, b);
+    if (is_marked_[std::max(a, b)]) is_marked_[std::min(a, b)] = true;
   }
+
+  void mark(std::uint32_t label) { is_marked_[find(label)] = true; }
+  bool is_marked(std::uint32_t label) { return is_marked_[find(label)]; }
 
  private:
   Labels parents_;
+  std::vector<bool> is_marked_;  // for each set's root
 };
 
 Labels expanded(const ChannelRuns& runs, std::size_t run = 1) {
@@ -57,7 +63,7 @@ ChannelRuns compacted(const ChannelRuns& runs) {
 // Labels every element, node by node, and joins the labels that an operation ties together.
 class ChannelFinder {
  public:
-  explicit ChannelFinder(const ir::Graph& graph) : graph_(graph), pinned_(sets_.add(1)[0]) {
+  explicit ChannelFinder(const ir::Graph& graph) : graph_(graph) {
     for (const ir::Node& node : graph.nodes) {
       nodes_.push_back(compacted(
           std::visit([&](const auto& operation) { return label(operation, node); }, node.operation)));
@@ -70,7 +76,7 @@ class ChannelFinder {
     for (std::uint32_t label = 0; label < sets_.size(); ++label) {
       const std::uint32_t root = sets_.find(label);
       numbers[label] = root == label ? static_cast<std::uint32_t>(result.channels.size()) : numbers[root];
-      if (root == label) result.channels.push_back({.is_pinned = label == pinned_});
+      if (root == label) result.channels.push_back({.is_pinned = sets_.is_marked(label)});
     }
     DisjointSets families;
     families.add(result.channels.size());
@@ -93,15 +99,19 @@ class ChannelFinder {
   const Shape& operand_shape(const ir::Node& node, std::size_t i = 0) const {
     return graph_.nodes[node.operands[i]].shape;
   }
-  ChannelRuns all_pinned(const ir::Node& node) const { return {element_count(node.shape), {pinned_}}; }
+  ChannelRuns all_pinned(const ir::Node& node) {
+    ChannelRuns runs = {element_count(node.shape), sets_.add(1)};
+    pin(runs);
+    return runs;
+  }
 
   bool is_pinned(const ChannelRuns& runs) {
-    return std::ranges::all_of(runs.channels,
-                               [&](std::uint32_t label) { return sets_.find(label) == pinned_; });
+    return std::ranges::all_of(runs.channels, [&](std::uint32_t label) { return sets_.is_marked(label); });
   }
 
   void pin(const ChannelRuns& runs) {
-    for (const std::uint32_t label : runs.channels) sets_.join(label, pinned_);
+    for (const std::uint32_t label : runs.channels) sets_.join(label, runs.channels[0]);
+    sets_.mark(runs.channels[0]);
   }
 
   void tie(const ChannelRuns& a, const ChannelRuns& b) {
@@ -117,7 +127,8 @@ class ChannelFinder {
     return runs;
   }
 
-  ChannelRuns label(const ir::Input& /*input*/, const ir::Node& node) {
+  ChannelRuns label(const ir::Input& input, const ir::Node& node) {
+    if (input.is_exact || !input.classes.empty()) return all_pinned(node);
     // The client encodes each row of a fixed batch alone, so the rows agree.
     const std::size_t rows = graph_.facts.separate_rows && !node.shape.empty() ? node.shape[0] : 1;
     return repeated(sets_.add(element_count(node.shape) / rows), rows, 1);
@@ -125,8 +136,9 @@ class ChannelFinder {
 
   ChannelRuns label(const ir::Conv& conv, const ir::Node& node) {
     const ConvShape& shape = conv.shape;
-    tie(operand(node),
-        repeated(sets_.add(shape.channels), shape.batch, shape.height.input * shape.width.input));
+    if (operand(node).channels.size() > 1)
+      tie(operand(node),
+          repeated(sets_.add(shape.channels), shape.batch, shape.height.input * shape.width.input));
     return repeated(sets_.add(shape.filters), shape.batch, shape.positions());
   }
 
@@ -157,17 +169,43 @@ class ChannelFinder {
   ChannelRuns label(const ir::Mul& /*mul*/, const ir::Node& node) {
     const bool second_carries = operand_shape(node, 1) == node.shape && is_pinned(operand(node));
     pin(operand(node, second_carries ? 0 : 1));
-    return operand(node, second_carries ? 1 : 0);
+    const ChannelRuns& carrier = operand(node, second_carries ? 1 : 0);
+    // A pinned product need not be of its factors' size, so it starts a family of its own.
+    return is_pinned(carrier) ? all_pinned(node) : carrier;
+  }
+
+  // Each column of the right matrices carries its scale to the result.
+  ChannelRuns label(const ir::MatMul& product, const ir::Node& node) {
+    pin(operand(node));
+    if (is_pinned(operand(node, 1))) return all_pinned(node);
+    const ProductSize& size = product.size;
+    ChannelRuns right, result;
+    for (std::size_t group = 0; group < size.groups; ++group) {
+      const Labels columns = sets_.add(size.columns);
+      std::ranges::copy(repeated(columns, size.inner, 1).channels, std::back_inserter(right.channels));
+      std::ranges::copy(repeated(columns, size.rows, 1).channels, std::back_inserter(result.channels));
+    }
+    tie(operand(node, 1), right);
+    return result;
+  }
+
+  ChannelRuns label(const ir::OneHot& /*one_hot*/, const ir::Node& node) { return all_pinned(node); }
+  ChannelRuns label(const ir::Lookup& /*lookup*/, const ir::Node& node) { return unscalable(node); }
+  ChannelRuns label(const ir::Shortfall& /*shortfall*/, const ir::Node& node) { return unscalable(node); }
+  ChannelRuns label(const ir::Round& /*round*/, const ir::Node& node) {
+    pin(operand(node));
+    return operand(node);
+  }
+
+  ChannelRuns unscalable(const ir::Node& node) {
+    for (std::size_t i = 0; i < node.operands.size(); ++i) pin(operand(node, i));
+    return all_pinned(node);
   }
 
   ChannelRuns label(const ir::Step& /*step*/, const ir::Node& node) { return all_pinned(node); }
 
-  ChannelRuns label(const ir::Round& /*round*/, const ir::Node& node) {
-    pin(operand(node));
-    return all_pinned(node);
-  }
-
   ChannelRuns label(const ir::Transpose& op, const ir::Node& node) {
+    if (operand(node).channels.size() == 1) return operand(node);
     return {1, transpose(expanded(operand(node)), operand_shape(node), op.order)};
   }
 
@@ -192,8 +230,7 @@ class ChannelFinder {
   }
 
   const ir::Graph& graph_;
-  DisjointSets sets_;
-  std::uint32_t pinned_;  // the least label, so it stays its set's root
+  DisjointSets sets_;  // a marked one is pinned
   std::vector<ChannelRuns> nodes_;
 };
 

@@ -1,5 +1,6 @@
 #include <numeric>
 #include <random>
+#include <utility>
 
 #include "base/convolve.h"
 #include "ir/evaluate.h"
@@ -17,6 +18,14 @@ constexpr double kWeightWhenOff = 0.125, kSlopeWhenOff = 1. / 256;
 // that count as 1 there: a part of the operand's spread for a Step, and whole steps for a Round.
 constexpr double kStepUnit = 0.125, kRoundUnit = 1;
 
+double slope_of(ir::Function function, double x) {
+  const ir::FunctionFacts& facts = ir::facts_of(function);
+  const bool is_free_of_scale = facts.has_pole || function == ir::Function::kSqrt;
+  const double step = 1e-6 * (is_free_of_scale ? std::abs(x) : 1);
+  const double slope = (facts.value(x + step) - facts.value(x)) / step;
+  return std::isfinite(slope) ? slope : 0;
+}
+
 // One sample's pass back through the graph.
 class Backward {
  public:
@@ -28,8 +37,13 @@ class Backward {
         is_on_(graph.nodes.size()) {
     std::vector<bool> is_factor(graph.nodes.size());
     for (const ir::Node& node : graph.nodes) {
+      const bool needs_operands = std::holds_alternative<ir::Mul>(node.operation) ||
+                                  std::holds_alternative<ir::MatMul>(node.operation) ||
+                                  std::holds_alternative<ir::Lookup>(node.operation);
       for (const ir::NodeId operand : node.operands)
-        is_factor[operand] = is_factor[operand] || std::holds_alternative<ir::Mul>(node.operation);
+        is_factor[operand] = is_factor[operand] || needs_operands;
+      if (std::holds_alternative<ir::Shortfall>(node.operation) && node.operands.size() > 1)
+        is_factor[node.operands[1]] = true;
     }
     ir::evaluate(graph, sample, [&](ir::NodeId id, const Tensor& value) {
       if (is_factor[id]) factors_[id] = value.data;
@@ -57,6 +71,9 @@ class Backward {
     return gradient;
   }
 
+  // NodeGains::cells of the node that had the last turn.
+  std::vector<double> take_cell_gains() { return std::exchange(cell_gains_, {}); }
+
  private:
   ir::NodeId operand(ir::NodeId id, std::size_t i = 0) const { return graph_.nodes[id].operands[i]; }
 
@@ -74,7 +91,45 @@ class Backward {
   void back(const ir::Step& /*step*/, ir::NodeId /*id*/, const Gradient& /*gradient*/) {}
 
   void back(const ir::Conv& conv, ir::NodeId id, const Gradient& gradient) {
+    if (std::holds_alternative<ir::OneHot>(graph_.nodes[operand(id)].operation)) return;  // it is exact
     add(operand(id), convolve_backward(conv.shape, gradient, conv.weight->data));
+  }
+
+  void back(const ir::OneHot& /*one_hot*/, ir::NodeId /*id*/, const Gradient& /*gradient*/) {}
+
+  void back(const ir::MatMul& product, ir::NodeId id, const Gradient& gradient) {
+    const ProductSize& size = product.size;
+    const ProductSize to_left = {size.groups, size.rows, size.columns, size.inner};
+    add(operand(id), convolve(to_left.as_convolution(),
+                              turn_over(factors_[operand(id, 1)], size.inner, size.columns), gradient));
+    add(operand(id, 1), convolve_backward(size.as_convolution(), gradient, factors_[operand(id)]));
+  }
+
+  // The ceiling cancels in all that is made of a shortfall, so no gradient passes through it.
+  void back(const ir::Shortfall& /*shortfall*/, ir::NodeId id, Gradient& gradient) {
+    for (std::size_t i = 0; graph_.nodes[id].operands.size() > 1 && i < gradient.size(); ++i)
+      gradient[i] *= 1 - factors_[operand(id, 1)][i];
+    add(operand(id), gradient, -1);
+  }
+
+  void back(const ir::Lookup& lookup, ir::NodeId id, const Gradient& gradient) {
+    const std::vector<double>& operands = factors_[operand(id)];
+    const ir::FunctionFacts& facts = ir::facts_of(lookup.function);
+    // An exponential's table starts a little past its largest result.
+    const double origin =
+        lookup.function == ir::Function::kExpOfNegative ? std::ranges::min(operands) - 2 : 0;
+    Gradient& total = gradient_of(operand(id));
+    cell_gains_ = {0, 0};
+    for (std::size_t i = 0; i < gradient.size(); ++i) {
+      const double x = operands[i],
+                   passed = gradient[i] * lookup.factor * slope_of(lookup.function, lookup.factor * x);
+      total[i] += passed;
+      // A table reads its operand coarsely only for the part that is no ramp.
+      const double own =
+          facts.form == ir::FunctionFacts::Form::kRamp && x > 0 ? passed - gradient[i] : passed;
+      cell_gains_[0] += own * own;
+      cell_gains_[1] += own * own * (x - origin) * (x - origin) / 2;  // on average over an octave
+    }
   }
 
   void back(const ir::Sum& sum, ir::NodeId id, const Gradient& gradient) {
@@ -138,6 +193,7 @@ class Backward {
   std::vector<Gradient> gradients_;
   std::vector<std::vector<double>> factors_;
   std::vector<std::vector<std::uint8_t>> is_on_;
+  std::vector<double> cell_gains_;
 };
 
 NodeGains gains_of(const Gradient& gradient, const ir::Node& node, std::size_t run) {
@@ -187,13 +243,16 @@ std::vector<NodeGains> measure_gains(const ir::Graph& graph, const Channels& cha
     for (std::size_t o = 0; o < units.size(); ++o)
       backward.probe(graph.outputs[o].node, [&](std::size_t i) { return units[o][i]; });
     probe_comparisons(backward, graph, channels, seen);
-    for (ir::NodeId id = graph.nodes.size(); id-- > 0;)
+    for (ir::NodeId id = graph.nodes.size(); id-- > 0;) {
       each[n][id] = gains_of(backward.pass_on(id), graph.nodes[id], channels.nodes[id].run);
+      each[n][id].cells = backward.take_cell_gains();
+    }
   });
   std::vector<NodeGains> mean(graph.nodes.size());
   for (const std::vector<NodeGains>& probe : each) {
     for (ir::NodeId id = 0; id < mean.size(); ++id) {
-      for (const auto field : {&NodeGains::runs, &NodeGains::filters, &NodeGains::coherent}) {
+      for (const auto field :
+           {&NodeGains::runs, &NodeGains::filters, &NodeGains::coherent, &NodeGains::cells}) {
         const std::vector<double>& gains = probe[id].*field;
         (mean[id].*field).resize(gains.size());
         for (std::size_t i = 0; i < gains.size(); ++i)

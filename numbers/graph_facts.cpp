@@ -15,6 +15,33 @@ std::vector<bool> discrete_nodes(const ir::Graph& graph) {
   return is_discrete;
 }
 
+namespace {
+
+// The nodes that only exact inputs reach, and no weights or tables, as those of a padding mask.
+std::vector<bool> exact_nodes(const ir::Graph& graph) {
+  std::vector<bool> is_exact;
+  for (const ir::Node& node : graph.nodes) {
+    const auto* input = std::get_if<ir::Input>(&node.operation);
+    const auto* mix = std::get_if<ir::Mix>(&node.operation);
+    const bool is_zero =
+        mix != nullptr && std::ranges::all_of(mix->rows, [](const auto& row) { return row.empty(); });
+    const bool reads_exact = std::ranges::all_of(node.operands, [&](ir::NodeId id) { return is_exact[id]; });
+    const bool rounds = std::holds_alternative<ir::Conv>(node.operation) ||
+                        std::holds_alternative<ir::Lookup>(node.operation);
+    is_exact.push_back(input != nullptr ? input->is_exact : is_zero || (reads_exact && !rounds));
+  }
+  return is_exact;
+}
+
+}  // namespace
+
+bool compares_real_numbers(const ir::Graph& graph) {
+  const std::vector<bool> is_exact = exact_nodes(graph);
+  return std::ranges::any_of(graph.nodes, [&](const ir::Node& node) {
+    return std::holds_alternative<ir::Step>(node.operation) && !is_exact[node.operands[0]];
+  });
+}
+
 std::vector<bool> nodes_in_steps(const ir::Graph& graph) {
   std::vector<bool> is_before(graph.nodes.size()), is_after(graph.nodes.size());
   for (ir::NodeId id = graph.nodes.size(); id-- > 0;) {
@@ -32,11 +59,22 @@ std::vector<bool> nodes_in_steps(const ir::Graph& graph) {
   return is_before;
 }
 
+const ir::Node* first_to_need_samples(const ir::Graph& graph) {
+  const auto found = std::ranges::find_if(graph.nodes, [](const ir::Node& node) {
+    const auto* lookup = std::get_if<ir::Lookup>(&node.operation);
+    return std::holds_alternative<ir::Shortfall>(node.operation) ||
+           std::holds_alternative<ir::OneHot>(node.operation) ||
+           (lookup != nullptr && !ir::facts_of(lookup->function).is_activation);
+  });
+  return found == graph.nodes.end() ? nullptr : &*found;
+}
+
 bool is_homogeneous(const ir::Graph& graph) {
   const auto is_zero = [](const ir::Secret& constant) {
     return !constant || passes::largest_magnitude(constant->data) == 0;
   };
   return !has_operation<ir::Mul>(graph) && !has_operation<ir::Round>(graph) &&
+         !has_operation<ir::MatMul>(graph) && !has_operation<ir::Lookup>(graph) &&
          std::ranges::all_of(graph.nodes, [&](const ir::Node& node) {
            const auto* conv = std::get_if<ir::Conv>(&node.operation);
            const auto* affine = std::get_if<ir::Affine>(&node.operation);
@@ -52,6 +90,8 @@ std::size_t affordable_runs(const ir::Graph& graph, double multiplications, std:
     work += kElementWork * element_count(node.shape);
     if (const auto* conv = std::get_if<ir::Conv>(&node.operation))
       work += conv->shape.multiplications() + kElementWork * conv->weight->data.size();
+    if (const auto* product = std::get_if<ir::MatMul>(&node.operation))
+      work += product->size.multiplications();
   }
   return std::clamp(static_cast<std::size_t>(multiplications / static_cast<double>(work)), least, most);
 }

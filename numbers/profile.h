@@ -47,6 +47,8 @@ struct NodeGains {
   std::vector<double> runs;  // independent errors, for each of the node's ChannelRuns
   // For each filter of a Conv: independent errors, and one error that all its positions share.
   std::vector<double> filters, coherent;
+  // For a Lookup, two numbers: independent errors in its operand, and such errors in proportion to it.
+  std::vector<double> cells;
 };
 
 // Sends random gradients back from the outputs, on `probes` of the samples. Errors in element i of output o

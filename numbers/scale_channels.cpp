@@ -42,6 +42,9 @@ ir::Secret scaled_weight(const ir::Conv& conv, const ChannelRuns& in, const Chan
   std::vector<double> inverses(shape.channels);
   for (std::size_t c = 0; c < shape.channels; ++c)
     inverses[c] = 1 / scales[in.at(c * shape.height.input * shape.width.input)];
+  const auto is_one = [&](std::uint32_t channel) { return scales[channel] == 1; };
+  if (std::ranges::all_of(in.channels, is_one) && std::ranges::all_of(out.channels, is_one))
+    return conv.weight;
   Tensor weight = *conv.weight;
   const std::size_t channels = shape.group_channels(), taps = shape.height.kernel * shape.width.kernel;
   double* next = weight.data.data();

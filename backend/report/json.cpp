@@ -27,6 +27,7 @@ void add_layer(Json& row, const LayerReport& layer) {
   row["truncations"] = layer.truncations;
   row["sign_tests"] = layer.steps;
   row["secret_products"] = layer.secret_products;
+  row["lookups"] = layer.lookups;
   if (!layer.shape) return;
   row["shape"] = *layer.shape;
   row["ring_bits"] = layer.ring;

@@ -29,6 +29,7 @@ std::string work_of(const LayerReport& layer) {
   mention(layer.relus, "ReLUs");
   mention(layer.truncations, "truncations");
   mention(layer.steps, "sign tests");
+  mention(layer.lookups, "lookups");
   mention(layer.secret_products, "products");
   return text;
 }

@@ -26,6 +26,12 @@ void add_instruction(LayerReport& layer, const bytecode::Instruction& instructio
     layer.guard_bits = std::max(layer.guard_bits, rescale->guard);
   } else if (std::holds_alternative<bytecode::Multiply>(instruction.operation)) {
     layer.secret_products += elements;
+  } else if (const auto* product = std::get_if<bytecode::SecretProduct>(&instruction.operation)) {
+    layer.secret_products += product->size.multiplications();
+  } else if (const auto* lookup = std::get_if<bytecode::Lookup>(&instruction.operation)) {
+    layer.lookups += elements;
+    layer.comparison_bits = std::max(layer.comparison_bits, lookup->bits);
+    layer.guard_bits = std::max(layer.guard_bits, lookup->guard);
   }
 }
 

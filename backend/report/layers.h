@@ -16,7 +16,7 @@ struct LayerReport {
   std::vector<Product> products;  // the one with the most multiplications first
   std::uint64_t multiplications = 0;
   // Elements. A max pool's comparisons are ReLUs.
-  std::uint64_t relus = 0, truncations = 0, steps = 0, secret_products = 0;
+  std::uint64_t relus = 0, truncations = 0, steps = 0, secret_products = 0, lookups = 0;
   int ring = 0;             // the widest that it writes
   int comparison_bits = 0;  // the widest that it compares or truncates
   int guard_bits = 0;       // the most above such a number

@@ -25,6 +25,9 @@ std::string brief_work_of(const LayerReport& layer) {
     return fmt::format("  {}->{} {}x{}, {}", linear.conv.channels, linear.conv.filters,
                        linear.conv.height.kernel, linear.conv.width.kernel, method_name(linear.plan));
   }
+  if (layer.lookups > 0) return fmt::format("  {} lookups", format_count(layer.lookups));
+  if (layer.secret_products > 0)
+    return fmt::format("  {} products of two secrets", format_count(layer.secret_products));
   if (layer.relus > 0) return fmt::format("  {} ReLUs", format_count(layer.relus));
   return layer.truncations > 0 ? fmt::format("  {} truncations", format_count(layer.truncations)) : "";
 }

@@ -38,20 +38,22 @@ Value hard_sigmoid(Call& c) { return ramp(c.b, c.input(), c.real("alpha", 0.2F),
 
 Value hard_swish(Call& c) { return c.b.multiply(c.input(), ramp(c.b, c.input(), 1.0 / 6, 0.5)); }
 
-template <Smooth kKind>
+template <ir::Function kKind>
 Value smooth_function(Call& c) {
   return smooth(c.b, kKind, c.input());
 }
 
 Value gelu(Call& c) {
-  return smooth(c.b, c.choice("approximate", {"none", "tanh"}) == "tanh" ? Smooth::kGeluTanh : Smooth::kGelu,
-                c.input());
+  return smooth(
+      c.b,
+      c.choice("approximate", {"none", "tanh"}) == "tanh" ? ir::Function::kGeluTanh : ir::Function::kGelu,
+      c.input());
 }
 
 Value swish(Call& c) {
   const double alpha = c.real("alpha", 1);
   if (alpha == 0) return c.b.times(c.input(), 0.5);
-  return c.b.times(smooth(c.b, Smooth::kSilu, c.b.times(c.input(), alpha)), 1 / alpha);
+  return c.b.times(smooth(c.b, ir::Function::kSilu, c.b.times(c.input(), alpha)), 1 / alpha);
 }
 
 Value exponential_linear(Call& c) { return elu(c.b, c.input(), c.real("alpha", 1)); }
@@ -67,7 +69,7 @@ Operators activation_operators() {
       {"Abs", absolute, 1, "", Operator::kMayWrap},
       {"Clip", clip, 3, "max min"},
       {"Elu", exponential_linear, 1, "alpha"},
-      {"Erf", smooth_function<Smooth::kErf>},
+      {"Erf", smooth_function<ir::Function::kErf>},
       {"Gelu", gelu, 1, "approximate"},
       {"HardSigmoid", hard_sigmoid, 1, "alpha beta"},
       {"HardSwish", hard_swish},
@@ -75,10 +77,10 @@ Operators activation_operators() {
       {"PRelu", prelu, 2, "", Operator::kMayWrap},
       {"Relu", relu},
       {"Selu", scaled_exponential_linear, 1, "alpha gamma"},
-      {"Sigmoid", smooth_function<Smooth::kSigmoid>},
-      {"Softplus", smooth_function<Smooth::kSoftplus>},
+      {"Sigmoid", smooth_function<ir::Function::kSigmoid>},
+      {"Softplus", smooth_function<ir::Function::kSoftplus>},
       {"Swish", swish, 1, "alpha"},
-      {"Tanh", smooth_function<Smooth::kTanh>},
+      {"Tanh", smooth_function<ir::Function::kTanh>},
   };
 }
 

@@ -1,6 +1,7 @@
 // Element-wise arithmetic, with broadcasting.
 #include "frontend/operators.h"
 #include "frontend/ops/smooth.h"
+#include "frontend/ops/tabulated.h"
 
 namespace copriv::frontend {
 namespace {
@@ -43,9 +44,10 @@ Value multiply(Call& c) {
 }
 
 Value divide(Call& c) {
-  const auto build = [&](const Value& x, const Value&) {
+  const auto build = [&](const Value& x, const Value& y) {
     require_support(!is_whole(x.type), "whole-number division is supported on constants only");
-    return c.b.multiply(x, c.b.fold(c.constant(1, "B"), [](double divisor) {
+    if (!y.constant) return c.b.multiply(x, reciprocal(c.b, y));
+    return c.b.multiply(x, c.b.fold(y, [](double divisor) {
       require(divisor != 0, "it divides by zero");
       return 1 / divisor;
     }));
@@ -62,12 +64,46 @@ Value whole_power(Builder& b, const Value& x, int exponent) {
 Value power(Call& c) {
   const auto build = [&](const Value& x, const Value& y) {
     const double exponent = c.constant(1, "Y").size() == 1 ? y.constant->data[0] : NAN;
-    require_support(exponent >= 1 && exponent <= kMaxExponent && exponent == std::trunc(exponent),
-                    "the exponent must be one whole number from 1 to {}", kMaxExponent);
-    return whole_power(c.b, c.b.with_rank(x, std::max(x.rank(), y.rank())), static_cast<int>(exponent));
+    const double size = std::abs(exponent);
+    const bool is_root = size == 0.5, is_real = !is_whole(x.type);
+    require_support(
+        (size >= 1 && size <= kMaxExponent && size == std::trunc(size) && (is_real || exponent > 0)) ||
+            (is_root && is_real),
+        "the exponent must be one number: 0.5, a whole number from 1 to {}, or the negative of one",
+        kMaxExponent);
+    const Value base = c.b.with_rank(x, std::max(x.rank(), y.rank()));
+    const Value result =
+        is_root ? tabulated(c.b, ir::Function::kSqrt, base) : whole_power(c.b, base, static_cast<int>(size));
+    return exponent > 0 ? result : reciprocal(c.b, result);
   };
   return binary(
       c, [](double x, double y) { return std::pow(x, y); }, build);
+}
+
+// A constant folds in its own type.
+template <Value (*kApply)(Builder&, const Value&)>
+Value unary_function(Call& c) {
+  const Value& x = c.input();
+  const Value y = kApply(c.b, x);
+  return y.constant ? c.b.fold(y, [&](double element) { return convert_number(element, x.type); }) : y;
+}
+
+template <ir::Function kFunction>
+Value by_table(Builder& b, const Value& x) {
+  return tabulated(b, kFunction, x);
+}
+
+// Old exporters spell LogSoftmax as Softmax and Log.
+Value logarithm(Call& c) {
+  Value x = c.input();
+  if (!x.finishing) return unary_function<by_table<ir::Function::kLog>>(c);
+  require_support(x.finishing->finish.kind == Finish::Kind::kSoftmax && !x.finishing->finish.quantization,
+                  "it cannot follow {} as the model's last step", x.finishing->origin);
+  require_support(!x.finishing->clamps_mask, "it is infinite where the mask of {} applies",
+                  x.finishing->origin);
+  x.finishing->finish.kind = Finish::Kind::kLogSoftmax;
+  for (double& offset : x.finishing->finish.offsets) offset = offset < 0 ? -INFINITY : 0;
+  return x;
 }
 
 Value negate(Call& c) { return c.b.times(c.input(), -1); }
@@ -121,12 +157,16 @@ Operators arithmetic_operators() {
       {"Add", add, 2, "", Operator::kMayWrap},
       {"BatchNormalization", batch_normalization, 5, "epsilon momentum spatial training_mode"},
       {"Div", divide, 2},
+      {"Exp", unary_function<exponential>},
+      {"Log", logarithm, 1, "", Operator::kTakesFinishing},
       {"Max", combine_all<&Builder::maximum>, Operator::kAnyCount},
       {"Mean", mean, Operator::kAnyCount},
       {"Min", combine_all<&Builder::minimum>, Operator::kAnyCount},
       {"Mul", multiply, 2, "", Operator::kMayWrap},
       {"Neg", negate, 1, "", Operator::kMayWrap},
       {"Pow", power, 2, "", Operator::kMayWrap},
+      {"Reciprocal", unary_function<reciprocal>},
+      {"Sqrt", unary_function<by_table<ir::Function::kSqrt>>},
       {"Sub", subtract, 2, "", Operator::kMayWrap},
       {"Sum", combine_all<&Builder::add>, Operator::kAnyCount, "", Operator::kMayWrap},
       {"ai.onnx.ml.Scaler", scaler, 1, "offset scale"},

@@ -3,6 +3,7 @@
 #include "frontend/operators.h"
 #include "frontend/ops/contest.h"
 #include "frontend/ops/look_up.h"
+#include "frontend/ops/softmax.h"
 
 namespace copriv::frontend {
 namespace {
@@ -21,6 +22,11 @@ Value softmax(Call& c) {
     Tensor result = *x.constant;
     apply_finish(finish, result.data);
     return constant_value(std::move(result), x.type);
+  }
+  if (!c.is_last_step) {
+    return along_last_axis(c.b, x, axis, end, [&](const Value& rows) {
+      return (kKind == Finish::Kind::kSoftmax ? inner_softmax : inner_log_softmax)(c.b, rows);
+    });
   }
   return pending_softmax(c.b, x, {finish, fmt::format("'{}' ({})", printable(c.node.name), c.node.op)});
 }
@@ -134,8 +140,8 @@ Value binarizer(Call& c) {
 
 Operators classifier_operators() {
   return {
-      {"ArgMax", arg_extreme<1>, 1, "axis keepdims select_last_index", Operator::kTakesFinishing},
-      {"ArgMin", arg_extreme<-1>, 1, "axis keepdims select_last_index", Operator::kTakesFinishing},
+      {"ArgMax", arg_extreme<1>, 1, "axis keepdims select_last_index", Operator::kEndsFinishing},
+      {"ArgMin", arg_extreme<-1>, 1, "axis keepdims select_last_index", Operator::kEndsFinishing},
       {"LogSoftmax", softmax<Finish::Kind::kLogSoftmax>, 1, "axis"},
       {"Softmax", softmax<Finish::Kind::kSoftmax>, 1, "axis"},
       {"ai.onnx.ml.ArrayFeatureExtractor", array_feature_extractor, 2},

@@ -63,15 +63,12 @@ Value unary(Call& c, double (*function)(double)) {
   return c.b.fold(x, [&](double element) { return convert_number(function(element), x.type); });
 }
 
-Value test_elements(Call& c, const std::function<double(double)>& test) {
-  Value result = c.b.fold(constant_operand(c, 0), test);
-  result.type = DataType::kBool;
-  return result;
-}
-
 Value is_infinite(Call& c) {
   const bool negative = c.flag("detect_negative", true), positive = c.flag("detect_positive", true);
-  return test_elements(c, [=](double x) { return std::isinf(x) && (x < 0 ? negative : positive); });
+  Value result = c.b.fold(constant_operand(c, 0),
+                          [=](double x) { return std::isinf(x) && (x < 0 ? negative : positive); });
+  result.type = DataType::kBool;
+  return result;
 }
 
 Value modulo(Call& c) {
@@ -82,20 +79,6 @@ Value modulo(Call& c) {
   });
 }
 
-// Old exporters spell LogSoftmax as Softmax and Log.
-Value logarithm(Call& c) {
-  Value x = c.input();
-  if (!x.finishing || x.finishing->finish.kind != Finish::Kind::kSoftmax ||
-      x.finishing->finish.quantization) {
-    return unary(c, [](double element) { return std::log(element); });
-  }
-  require_support(!x.finishing->clamps_mask, "it is infinite where the mask of {} applies",
-                  x.finishing->origin);
-  x.finishing->finish.kind = Finish::Kind::kLogSoftmax;
-  for (double& offset : x.finishing->finish.offsets) offset = offset < 0 ? -INFINITY : 0;
-  return x;
-}
-
 }  // namespace
 
 Operators constant_operators() {
@@ -103,20 +86,15 @@ Operators constant_operators() {
       {"Constant", constant, 0, "value value_float value_floats value_int value_ints"},
       {"ConstantOfShape", constant_of_shape, 1, "value"},
       {"Cos", [](Call& c) { return unary(c, [](double x) { return std::cos(x); }); }},
-      {"Exp", [](Call& c) { return unary(c, [](double x) { return std::exp(x); }); }},
       {"IsInf", is_infinite, 1, "detect_negative detect_positive"},
-      {"IsNaN", [](Call& c) { return test_elements(c, [](double x) { return std::isnan(x); }); }},
-      {"Log", logarithm, 1, "", Operator::kTakesFinishing},
       {"Mod", modulo, 2, "fmod"},
       {"Range", range, 3, "stash_type"},
-      {"Reciprocal", [](Call& c) { return unary(c, [](double x) { return 1 / x; }); }},
-      {"Shape", shape, 1, "end start", Operator::kTakesBoth},
+      {"Shape", shape, 1, "end start", Operator::kEndsFinishing | Operator::kTakesQuantized},
       {"Sign", [](Call& c) { return unary(c, [](double x) { return x > 0   ? 1
                                                                    : x < 0 ? -1
                                                                            : x; }); }},
       {"Sin", [](Call& c) { return unary(c, [](double x) { return std::sin(x); }); }},
-      {"Size", size, 1, "", Operator::kTakesBoth},
-      {"Sqrt", [](Call& c) { return unary(c, [](double x) { return std::sqrt(x); }); }},
+      {"Size", size, 1, "", Operator::kEndsFinishing | Operator::kTakesQuantized},
   };
 }
 

@@ -116,18 +116,10 @@ void mark_flag_inputs(ir::Graph& graph, ir::NodeId level) {
 }
 
 // The parts of a privately masked tensor, with no offsets and in its full shape.
-std::optional<Masked> private_parts(Builder& b, const Value& x, Masked parts) {
+std::optional<Masked> private_parts(Builder& b, const Value& x, const Masked& parts) {
   // With constant scores, this is only a private value times a large number.
-  if (parts.scores.constant || parts.size < kDecisiveGap) return std::nullopt;
-  // A constant mask of another size pushes a score out just the same.
-  parts.offsets = b.fold(parts.offsets, [&](double offset) {
-    const bool both_push_out = offset <= -kDecisiveGap && std::min(-offset, parts.size) >= kHugeMask;
-    return both_push_out ? -parts.size : offset;
-  });
-  const double size = parts.size;
-  std::optional<Masked> result = as_levels(b, std::move(parts), size);
+  std::optional<Masked> result = parts.scores.constant ? std::nullopt : in_levels_of_one_size(b, parts);
   if (!result || !result->level) return std::nullopt;
-  if (!result->level->constant) mark_flag_inputs(b.graph, result->level->node);
   result->scores = b.broadcast(result->scores, x.shape);
   result->level = b.broadcast(*result->level, x.shape);
   return result;
@@ -196,6 +188,19 @@ std::optional<Masked> split_private_tensor(Builder& b, const Value& x) {
 }
 
 }  // namespace
+
+std::optional<Masked> in_levels_of_one_size(Builder& b, Masked parts) {
+  if (parts.size < kDecisiveGap) return std::nullopt;
+  // A constant mask of another size pushes a score out just the same.
+  parts.offsets = b.fold(parts.offsets, [&](double offset) {
+    const bool both_push_out = offset <= -kDecisiveGap && std::min(-offset, parts.size) >= kHugeMask;
+    return both_push_out ? -parts.size : offset;
+  });
+  const double size = parts.size;
+  std::optional<Masked> result = as_levels(b, std::move(parts), size);
+  if (result && result->level && !result->level->constant) mark_flag_inputs(b.graph, result->level->node);
+  return result;
+}
 
 Value largest_along(Builder& b, const Value& x, std::size_t axis, std::vector<Indices> windows) {
   const bool has_empty = std::ranges::any_of(windows, &Indices::empty);

@@ -5,6 +5,10 @@
 
 namespace copriv::frontend {
 
+// The parts with every mask as a level of parts.size. Nothing if a mask is too small to decide a contest, or
+// is of another size that matters.
+std::optional<Masked> in_levels_of_one_size(Builder& b, Masked parts);
+
 // Builder::max_along, for any `x`.
 Value largest_along(Builder& b, const Value& x, std::size_t axis, std::vector<Indices> windows);
 

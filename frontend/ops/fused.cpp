@@ -172,7 +172,7 @@ Value quantized_unary(Call& c) {
 
 Value quantized_softmax(Call& c) {
   const NodeSpec node{c.node.name, "", "Softmax", {}, {}, {{"axis", number_attribute(c.real("axis", -1))}}};
-  Call softmax{c.b, node, c.integer("opset"), {dequantized_input(c, 0)}};
+  Call softmax{c.b, node, c.integer("opset"), {dequantized_input(c, 0)}, {}, c.is_last_step};
   return requantized(c, find_operator("Softmax")->translate(softmax), 3);
 }
 

@@ -1,5 +1,6 @@
 // Operators that pick, repeat and join elements at public positions.
 #include "frontend/operators.h"
+#include "frontend/ops/embedding.h"
 #include "frontend/ops/look_up.h"
 
 namespace copriv::frontend {
@@ -69,8 +70,9 @@ Value gather(Call& c) {
     to_axis(c.integer("axis", 0), 1);
     return pick_from_list(c.b, x, c.input(1));
   }
-  const Integers indices = c.constant_integers(1, "indices");
   const std::size_t axis = to_axis(c.integer("axis", 0), x.rank());
+  if (!c.input(1).constant) return gather_at_private(c.b, x, c.input(1), axis);
+  const Integers indices = c.constant_integers(1, "indices");
   const std::int64_t extent = extent_of(x, axis);
   const Value picked = pick(c.b, x, axis, std::ssize(indices), [&](std::int64_t i) {
     require(indices[i] >= -extent && indices[i] < extent, "index {} is out of range", indices[i]);

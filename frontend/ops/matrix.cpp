@@ -1,5 +1,6 @@
 // Matrix products.
 #include "frontend/operators.h"
+#include "frontend/ops/products.h"
 
 namespace copriv::frontend {
 namespace {
@@ -18,12 +19,6 @@ Value dense(Builder& b, const Value& x, const Value& weight, ir::Secret bias = n
   return b.reshape(y, result);
 }
 
-Value swap_last_axes(Builder& b, const Value& x) {
-  Indices order = indices_below(x.rank());
-  std::swap(order[x.rank() - 2], order[x.rank() - 1]);
-  return b.transpose(x, order);
-}
-
 Value with_axis(Builder& b, const Value& x, std::ptrdiff_t from_end) {
   Shape shape = x.shape;
   shape.insert(shape.end() - from_end, 1);
@@ -32,23 +27,40 @@ Value with_axis(Builder& b, const Value& x, std::ptrdiff_t from_end) {
 
 bool is_one_constant_matrix(const Value& x) { return x.constant && span_of(x.shape, 0, x.rank() - 2) == 1; }
 
-// Both have at least two dimensions.
-Value product(Builder& b, const Value& left, const Value& right) {
-  const std::size_t rank = std::max(left.rank(), right.rank()), inner = left.shape.back();
-  require(inner == right.shape[right.rank() - 2], "shapes {} and {} do not multiply", to_string(left.shape),
-          to_string(right.shape));
-  if (is_one_constant_matrix(right)) {
-    return dense(b, b.with_rank(left, rank),
-                 b.transpose(b.reshape(right, {inner, right.shape.back()}), {1, 0}));
-  }
-  if (is_one_constant_matrix(left)) {
-    const Value weight = b.reshape(left, {left.shape[left.rank() - 2], inner});
-    return swap_last_axes(b, dense(b, swap_last_axes(b, b.with_rank(right, rank)), weight));
-  }
-  const Value sums = b.sum_along(b.multiply(with_axis(b, left, 0), with_axis(b, right, 2)), rank - 1);
-  Shape shape = sums.shape;
-  shape.erase(shape.end() - 2);
-  return b.reshape(sums, shape);
+// `left` as rows times one factor each, as a softmax gives them.
+std::optional<std::pair<Value, Value>> rows_and_factors(Builder& b, const Value& left) {
+  ir::NodeId id = left.node;
+  while (std::holds_alternative<ir::Reshape>(b.graph.nodes[id].operation)) id = b.graph.nodes[id].operands[0];
+  const ir::Node node = b.graph.nodes[id];
+  if (!std::holds_alternative<ir::Mul>(node.operation)) return std::nullopt;
+  const Value factors = b.value_of(node.operands[1]);
+  Shape shape = left.shape;
+  shape.back() = 1;
+  if (factors.size() != element_count(shape) || left.shape.back() == 1) return std::nullopt;
+  return std::pair(b.reshape(b.value_of(node.operands[0]), left.shape), b.reshape(factors, shape));
+}
+
+// Both are private, and of one rank.
+Value private_product(Builder& b, const Value& left, const Value& right) {
+  const std::size_t batch_axes = left.rank() - 2, inner = left.shape.back(), columns = right.shape.back();
+  // Dividing afterwards has no more numbers to divide, and keeps the precision of the small ones.
+  if (const auto parts = columns <= 2 * inner ? rows_and_factors(b, left) : std::nullopt)
+    return b.multiply(private_product(b, parts->first, right), parts->second);
+  const auto batch_of = [](const Value& x) { return Shape(x.shape.begin(), x.shape.end() - 2); };
+  const auto matrices = [batch = broadcast_shape(batch_of(left), batch_of(right))](std::size_t height,
+                                                                                   std::size_t width) {
+    Shape shape = batch;
+    shape.insert(shape.end(), {height, width});
+    return shape;
+  };
+  const std::size_t rows = left.shape[batch_axes];
+  const Shape shape = matrices(rows, columns);
+  const std::size_t groups = span_of(shape, 0, batch_axes);
+  if (span_of(right.shape, 0, batch_axes) == 1)
+    return b.emit(ir::MatMul{{1, groups * rows, inner, columns}}, {left, right}, shape);
+  return b.emit(ir::MatMul{{groups, rows, inner, columns}},
+                {b.broadcast(left, matrices(rows, inner)), b.broadcast(right, matrices(inner, columns))},
+                shape);
 }
 
 Value matmul(Call& c) {
@@ -56,7 +68,7 @@ Value matmul(Call& c) {
   require(left.rank() > 0 && right.rank() > 0, "an input is a scalar");
   const bool row = left.rank() == 1, column = right.rank() == 1;
   const Value y =
-      product(c.b, row ? with_axis(c.b, left, 1) : left, column ? with_axis(c.b, right, 0) : right);
+      matrix_product(c.b, row ? with_axis(c.b, left, 1) : left, column ? with_axis(c.b, right, 0) : right);
   Shape shape = y.shape;
   if (row) shape.erase(shape.end() - 2);
   if (column) shape.pop_back();
@@ -106,12 +118,38 @@ Value gemm(Call& c) {
     }
     y = dense(b, left, weight);
   } else {
-    y = product(b, b.times(left, alpha), right(c.flag("transB")));
+    y = matrix_product(b, b.times(left, alpha), right(c.flag("transB")));
   }
   return b.reshape(addend ? b.add(y, *addend) : y, shape);
 }
 
 }  // namespace
+
+Value swap_last_axes(Builder& b, const Value& x) {
+  Indices order = indices_below(x.rank());
+  std::swap(order[x.rank() - 2], order[x.rank() - 1]);
+  return b.transpose(x, order);
+}
+
+Value matrix_product(Builder& b, const Value& left, const Value& right) {
+  const std::size_t rank = std::max(left.rank(), right.rank()), inner = left.shape.back();
+  require(inner == right.shape[right.rank() - 2], "shapes {} and {} do not multiply", to_string(left.shape),
+          to_string(right.shape));
+  if (is_one_constant_matrix(right)) {
+    return dense(b, b.with_rank(left, rank),
+                 b.transpose(b.reshape(right, {inner, right.shape.back()}), {1, 0}));
+  }
+  if (is_one_constant_matrix(left)) {
+    const Value weight = b.reshape(left, {left.shape[left.rank() - 2], inner});
+    return swap_last_axes(b, dense(b, swap_last_axes(b, b.with_rank(right, rank)), weight));
+  }
+  if (!left.constant && !right.constant)
+    return private_product(b, b.with_rank(left, rank), b.with_rank(right, rank));
+  const Value sums = b.sum_along(b.multiply(with_axis(b, left, 0), with_axis(b, right, 2)), rank - 1);
+  Shape shape = sums.shape;
+  shape.erase(shape.end() - 2);
+  return b.reshape(sums, shape);
+}
 
 Operators matrix_operators() {
   return {

@@ -1,6 +1,8 @@
 // Pools and reductions. Each is separable, so it runs one axis at a time, the last axis first.
 #include "frontend/operators.h"
 #include "frontend/ops/contest.h"
+#include "frontend/ops/softmax.h"
+#include "frontend/ops/tabulated.h"
 #include "frontend/ops/windows.h"
 
 namespace copriv::frontend {
@@ -134,33 +136,50 @@ Value squares_over(Builder& b, const Value& x, const Indices& axes) {
   return sum_over(b, b.multiply(x, x), axes);
 }
 
-Value fold_reduced(Builder& b, const Value& x, double (*function)(double)) {
-  require_support(x.constant != nullptr, "the operator is supported on constants only");
-  return b.fold(x, [&](double element) { return convert_number(function(element), x.type); });
+Value function_of_sums(Builder& b, ir::Function function, const Value& sums) {
+  require_support(sums.constant || !is_whole(sums.type),
+                  "on whole numbers it rounds, which is not supported");
+  const Value result = tabulated(b, function, sums);
+  return sums.constant ? b.fold(result, [&](double x) { return convert_number(x, sums.type); }) : result;
 }
 
 Value norm_over(Builder& b, const Value& x, const Indices& axes) {
-  return fold_reduced(b, squares_over(b, x, axes), [](double sum) { return std::sqrt(sum); });
+  return function_of_sums(b, ir::Function::kSqrt, squares_over(b, x, axes));
 }
 
 Value log_sum_over(Builder& b, const Value& x, const Indices& axes) {
-  return fold_reduced(b, sum_over(b, x, axes), [](double sum) { return std::log(sum); });
+  return function_of_sums(b, ir::Function::kLog, sum_over(b, x, axes));
 }
 
 Value log_sum_exp_over(Builder& b, const Value& x, const Indices& axes) {
-  require_support(x.constant != nullptr, "the operator is supported on constants only");
-  const Value top = b.fold(max_over(b, x, axes), [](double y) { return std::isfinite(y) ? y : 0; });
-  const Value powers = b.fold(x, top, [](double element, double y) { return std::exp(element - y); });
-  return b.fold(top, sum_over(b, powers, axes), [](double y, double sum) { return y + std::log(sum); });
+  if (x.constant) {
+    const Value top = b.fold(max_over(b, x, axes), [](double y) { return std::isfinite(y) ? y : 0; });
+    const Value powers = b.fold(x, top, [](double element, double y) { return std::exp(element - y); });
+    return b.fold(top, sum_over(b, powers, axes), [](double y, double sum) { return y + std::log(sum); });
+  }
+  require_support(!is_whole(x.type), "on whole numbers it rounds, which is not supported");
+  Value result = x;
+  for (const std::size_t axis : axes) {
+    Indices order = indices_below(x.rank());
+    std::swap(order[axis], order.back());
+    result = b.transpose(log_sum_exp(b, b.transpose(result, order)), order);
+  }
+  return result;
 }
 
 Value lp_normalization(Call& c) {
+  constexpr double kTiny = 1e-30;  // so that a row of zeros stays zeros
   const Value& x = c.input();
-  require_support(x.constant != nullptr, "the operator is supported on constants only");
   const std::int64_t p = c.integer("p", 2);
   require_support(p == 1 || p == 2, "p={} is not supported", p);
-  const Value norms = (p == 1 ? sizes_over : norm_over)(c.b, x, {to_axis(c.integer("axis", -1), x.rank())});
-  return c.b.fold(x, norms, [](double element, double norm) { return norm == 0 ? 0 : element / norm; });
+  const Indices axes = {to_axis(c.integer("axis", -1), x.rank())};
+  if (x.constant) {
+    const Value norms = (p == 1 ? sizes_over : norm_over)(c.b, x, axes);
+    return c.b.fold(x, norms, [](double element, double norm) { return norm == 0 ? 0 : element / norm; });
+  }
+  const Value sums = c.b.shifted((p == 1 ? sizes_over : squares_over)(c.b, x, axes), kTiny);
+  return c.b.multiply(x,
+                      tabulated(c.b, p == 1 ? ir::Function::kReciprocal : ir::Function::kInverseSqrt, sums));
 }
 
 Value cumulative_sum(Call& c) {

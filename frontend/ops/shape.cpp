@@ -24,6 +24,7 @@ Value cast_to(Builder& b, Value x, DataType type) {
   } else if (to->whole && !(from->whole && to->least <= from->least && to->most >= from->most)) {
     if (x.finishing) fail("it rounds or wraps the result of {}, which is not supported", x.finishing->origin);
     x = b.settle(x);
+    const ir::NodeId source = x.node;
     if (type == DataType::kBool) {
       x = b.known(x).whole && b.known(x).range.within({0, 1}) ? x
                                                               : b.shifted(b.times(equals_zero(b, x), -1), 1);
@@ -31,7 +32,9 @@ Value cast_to(Builder& b, Value x, DataType type) {
       x = round_toward_zero(b, x);
     }
     x.type = type;
-    return wrap_into_type(b, x);
+    x = wrap_into_type(b, x);
+    if (to->bits >= 32 && x.node != source) b.cast_from[x.node] = source;
+    return x;
   }
   x.type = type;
   return x;

@@ -1,71 +1,11 @@
 #include "frontend/ops/smooth.h"
 
-#include <numbers>
-
-#include "frontend/ops/spline.h"
+#include "frontend/ops/tabulated.h"
 
 namespace copriv::frontend {
 namespace {
 
-double exact(Smooth kind, double x) {
-  switch (kind) {
-    case Smooth::kSigmoid:
-      return 1 / (1 + std::exp(-x));
-    case Smooth::kTanh:
-      return std::tanh(x);
-    case Smooth::kErf:
-      return std::erf(x);
-    case Smooth::kSilu:
-      return x / (1 + std::exp(-x));
-    case Smooth::kGelu:
-      return x / 2 * (1 + std::erf(x / std::numbers::sqrt2));
-    case Smooth::kGeluTanh:
-      return x / 2 * (1 + std::tanh(std::sqrt(2 / std::numbers::pi) * (x + 0.044715 * x * x * x)));
-    case Smooth::kSoftplus:
-      return std::max(x, 0.0) + std::log1p(std::exp(-std::abs(x)));
-  }
-  return NAN;
-}
-
-// For a function with f(x) = relu(x) + f(-|x|).
-template <Smooth kKind>
-Value ramp_shaped(Builder& b, const Value& x) {
-  static const Spline remainder([](double a) { return exact(kKind, -a); });
-  const Value positive = b.relu(x);
-  return b.add(positive, remainder.apply(b, b.weighted_sum({1, -2}, {x, positive})));
-}
-
-// For a function that is symmetric about its value at 0, rises to 1, and has a slope of at most 2.
-template <Smooth kKind>
-Value step_shaped(Builder& b, const Value& x) {
-  static const Spline gap_to_one([](double a) { return 1 - exact(kKind, a); });
-  const Value positive = b.relu(x);
-  const Value gap = gap_to_one.apply(b, b.weighted_sum({1, -2}, {x, positive}));
-  // f(|x|) - f(-|x|) is 2 * (1 - f(0) - gap), which is at most 4 |x|. So one ReLU subtracts it just where x
-  // is negative, for less than a sign and a product would cost.
-  const Value fall = b.relu(b.shifted(b.weighted_sum({-2, -4}, {gap, positive}), 2 - 2 * exact(kKind, 0)));
-  return b.shifted(b.weighted_sum({-1, -1}, {gap, fall}), 1);
-}
-
-Value approximate(Builder& b, Smooth kind, const Value& x) {
-  switch (kind) {
-    case Smooth::kSigmoid:
-      return step_shaped<Smooth::kSigmoid>(b, x);
-    case Smooth::kTanh:
-      return step_shaped<Smooth::kTanh>(b, x);
-    case Smooth::kErf:
-      return step_shaped<Smooth::kErf>(b, x);
-    case Smooth::kSilu:
-      return ramp_shaped<Smooth::kSilu>(b, x);
-    case Smooth::kGelu:
-      return ramp_shaped<Smooth::kGelu>(b, x);
-    case Smooth::kGeluTanh:
-      return ramp_shaped<Smooth::kGeluTanh>(b, x);
-    case Smooth::kSoftplus:
-      break;
-  }
-  return ramp_shaped<Smooth::kSoftplus>(b, x);
-}
+double exact(ir::Function kind, double x) { return ir::facts_of(kind).value(x); }
 
 // The longest spelling, GELU with tanh and no Pow, has 9 operators.
 constexpr std::size_t kLongestSpelling = 12;
@@ -83,9 +23,8 @@ double evaluate(const Builder& b, ir::NodeId y, ir::NodeId x, double value, std:
   return std::isnan(left) || std::isnan(right) ? NAN : formula.apply(left, right);
 }
 
-bool matches(const Builder& b, ir::NodeId y, ir::NodeId x, Smooth kind, double factor) {
-  // What a Spline leaves of the error bound. It lets constants that were rounded to float16 through.
-  constexpr double kSlack = 1e-3 - Spline::kTolerance;
+bool matches(const Builder& b, ir::NodeId y, ir::NodeId x, ir::Function kind, double factor) {
+  constexpr double kSlack = 2e-4;  // it lets constants that were rounded to float16 through
   const auto agrees = [&](double value) {
     std::size_t steps_left = kLongestSpelling;
     return std::abs(evaluate(b, y, x, value, steps_left) / factor - exact(kind, value)) <= kSlack;
@@ -110,9 +49,8 @@ std::vector<ir::NodeId> ancestors(const Builder& b, ir::NodeId y) {
 
 }  // namespace
 
-Value smooth(Builder& b, Smooth kind, const Value& x) {
-  if (x.constant) return b.fold(x, [=](double element) { return exact(kind, element); });
-  Value y = approximate(b, kind, x);
+Value smooth(Builder& b, ir::Function kind, const Value& x) {
+  Value y = tabulated(b, kind, x);
   record_formula(b, y, x, x, [=](double element, double) { return exact(kind, element); });
   return y;
 }
@@ -120,9 +58,10 @@ Value smooth(Builder& b, Smooth kind, const Value& x) {
 Value elu(Builder& b, const Value& x, double alpha) {
   if (x.constant)
     return b.fold(x, [=](double element) { return element > 0 ? element : alpha * std::expm1(element); });
-  static const Spline decay([](double a) { return std::exp(-a); });
   const Value positive = b.relu(x);
-  return b.shifted(b.weighted_sum({1, alpha}, {positive, decay.apply(b, b.subtract(x, positive))}), -alpha);
+  return b.shifted(
+      b.weighted_sum({1, alpha}, {positive, tabulated(b, ir::Function::kDecay, b.subtract(x, positive))}),
+      -alpha);
 }
 
 void record_formula(Builder& b, const Value& result, const Value& left, const Value& right,
@@ -141,7 +80,7 @@ void record_formula(Builder& b, const Value& result, const Value& left, const Va
 Value recognize_activation(Builder& b, const Value& y) {
   if (y.constant) return y;
   for (const ir::NodeId node : ancestors(b, y.node)) {
-    for (const Smooth kind : {Smooth::kSilu, Smooth::kGelu, Smooth::kGeluTanh}) {
+    for (const ir::Function kind : {ir::Function::kSilu, ir::Function::kGelu, ir::Function::kGeluTanh}) {
       // Some spellings of GELU halve last, or never: the half went into the next layer's weights.
       for (const double factor : {1, 2}) {
         if (!matches(b, y.node, node, kind, factor)) continue;

@@ -1,13 +1,10 @@
 #pragma once
-// Smooth activations. Each is ReLUs plus a decaying remainder, which a Spline follows, so in real arithmetic
-// it is within 1e-3 of the true function for every input.
+// Smooth activations, each one table lookup, and the spellings of them that exporters write.
 #include "frontend/builder.h"
 
 namespace copriv::frontend {
 
-enum class Smooth : std::uint8_t { kSigmoid, kTanh, kErf, kSilu, kGelu, kGeluTanh, kSoftplus };
-
-Value smooth(Builder& b, Smooth kind, const Value& x);
+Value smooth(Builder& b, ir::Function kind, const Value& x);
 
 // x where x > 0, otherwise alpha * (exp(x) - 1). The error scales with alpha.
 Value elu(Builder& b, const Value& x, double alpha);

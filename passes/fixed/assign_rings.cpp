@@ -6,6 +6,20 @@
 #include "passes/fixed/quantize.h"
 
 namespace copriv::passes {
+namespace {
+
+// The ring that a node needs of its operand whatever its own is, if it reshares its result.
+std::optional<int> ring_read_by(const ir::Graph& graph, const ir::Node& node) {
+  if (const auto rescale = rescale_of(graph, node)) return rescale->operand_ring();
+  if (const auto* lookup = std::get_if<ir::Lookup>(&node.operation)) {
+    const bytecode::Lookup widths = {
+        .bits = lookup->table->bits, .ramp_shift = lookup->table->ramp_shift, .guard = node.guard};
+    return widths.operand_ring();
+  }
+  return std::holds_alternative<ir::OneHot>(node.operation) ? std::optional(1) : std::nullopt;
+}
+
+}  // namespace
 
 const ir::Format& format_of(const ir::Node& node) {
   if (!node.format) fail("a node has not been lowered to fixed point");
@@ -33,6 +47,20 @@ std::optional<bytecode::Rescale> rescale_of(const ir::Graph& graph, const ir::No
   return std::nullopt;
 }
 
+std::optional<bytecode::Lookup> lookup_of(const ir::Node& node) {
+  const auto* lookup = std::get_if<ir::Lookup>(&node.operation);
+  if (lookup == nullptr) return std::nullopt;
+  bytecode::Lookup table = *lookup->table;
+  table.guard = node.guard;
+  table.checks_domain = lookup->checks_domain;
+  table.chained = node.chained;
+  return table;
+}
+
+bytecode::SecretProduct secret_product_of(const ir::MatMul& product, const ir::Node& node) {
+  return {product.size, ir::is_square(node), product.left_plan, product.right_plan};
+}
+
 void assign_rings(ir::Graph& graph, bool paper_preset) {
   std::vector<int> rings(graph.nodes.size(), 1);
   for (const ir::Output& output : graph.outputs)
@@ -44,14 +72,14 @@ void assign_rings(ir::Graph& graph, bool paper_preset) {
       rings[id] = std::max(rings[id], kPaperRing - tiling_growth(conv->plan.tiling));
     node.format = ir::Format{format_of(node).scale, format_of(node).bits, rings[id]};
 
-    const std::optional<bytecode::Rescale> rescale = rescale_of(graph, node);
+    const std::optional<int> read = ring_read_by(graph, node);
     const auto* sum = std::get_if<ir::Sum>(&node.operation);
     for (std::size_t i = 0; i < node.operands.size(); ++i) {
       const ir::NodeId operand = node.operands[i];
       // A factor's power of two shifts the operand's garbage out of the ring.
       const int gained =
           sum != nullptr ? std::countr_zero(fixed_factor(sum->factors[i], node, graph.nodes[operand])) : 0;
-      rings[operand] = std::max(rings[operand], rescale ? rescale->operand_ring() : rings[id] - gained);
+      rings[operand] = std::max(rings[operand], read.value_or(rings[id] - gained));
     }
   }
 }

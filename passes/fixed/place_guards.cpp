@@ -38,7 +38,9 @@ class GuardPlacer {
   explicit GuardPlacer(bool is_strict) : is_strict_(is_strict) {}
 
   ir::NodeId add(ir::Graph& graph, ir::Node node) {
-    if (const auto rescale = rescale_of(graph, node)) return add_rescale(graph, std::move(node), *rescale);
+    if (auto* lookup = std::get_if<ir::Lookup>(&node.operation))
+      lookup->checks_domain = lookup->table->has_domain();
+    if (const auto reading = reading_of(graph, node)) return add_reader(graph, std::move(node), *reading);
     // No ring could guard a reader of this node, so its operands are held to their own widths first.
     if (is_strict_ && !reach_of(graph, node, reaches_).is_within(Reach::of_width(kMaxRing - 1))) {
       for (ir::NodeId& operand : node.operands) operand = fitted(graph, operand);
@@ -62,10 +64,10 @@ class GuardPlacer {
   std::vector<PartialGuard> take_partial_guards() { return std::move(partial_); }
 
  private:
-  ir::NodeId add_rescale(ir::Graph& graph, ir::Node node, const bytecode::Rescale& rescale) {
+  ir::NodeId add_reader(ir::Graph& graph, ir::Node node, const Reading& reading) {
     const ir::NodeId operand = node.operands[0];
-    const int width = rescale.width(), room = kMaxRing - width;
-    const int complete = complete_guard(rounded_reach(rescale, reaches_[operand]), width);
+    const int width = reading.width, room = kMaxRing - width;
+    const int complete = complete_guard(reading.read(reaches_[operand]), width);
     require(!is_strict_ || complete <= room,
             "--overflow strict: the worst case of layer '{}' needs {} bits, past the limit of {}; use "
             "--calibrate if you have not, narrower widths, or --overflow check",
@@ -76,7 +78,7 @@ class GuardPlacer {
       partial_.push_back({graph.nodes.size(), complete, width});
     } else {
       // Later readers may count on it: the first value to overflow is flagged, whatever follows.
-      reaches_[operand] = fitting_reach(rescale, reaches_[operand]);
+      reaches_[operand] = reading.fitting(reaches_[operand]);
     }
     return graph.add(std::move(node));
   }
@@ -98,7 +100,9 @@ double ring_bytes(ir::Graph& graph) {
       bytes += static_cast<double>(conv->shape.multiplications()) * ring / 2;
     } else if (std::holds_alternative<ir::Mul>(node.operation)) {
       bytes += elements * ring * (8 + ring / 8);
-    } else if (node.operands.empty() || rescale_of(graph, node)) {
+    } else if (const auto* product = std::get_if<ir::MatMul>(&node.operation)) {
+      bytes += static_cast<double>(product->size.multiplications()) * ring * 2;
+    } else if (node.operands.empty() || reading_of(graph, node)) {
       bytes += elements * (ring + node.guard) / 2;
     }
   }
@@ -126,7 +130,7 @@ void complete_cheap_guards(ir::Graph& graph, std::vector<PartialGuard>& partial,
 
 std::vector<std::string> guard_notes(ir::Graph& graph, const std::vector<PartialGuard>& partial) {
   for (ir::Node& node : graph.nodes) {
-    if (rescale_of(graph, node)) node.note = node.guard > 0 ? "flags every overflow" : "cannot overflow";
+    if (reading_of(graph, node)) node.note = node.guard > 0 ? "flags every overflow" : "cannot overflow";
   }
   const ir::Node* weakest = nullptr;
   for (const PartialGuard& guard : partial) {

@@ -10,6 +10,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "ir/edit.h"
+#include "passes/fixed/lower_shortfall.h"
 #include "passes/rewrite.h"
 
 namespace copriv::passes {
@@ -23,6 +24,7 @@ constexpr int kSpareFraction = 4;
 // A product leaves room below the widest ring for a sum, a truncation and a guard after it.
 constexpr int kWidestProduct = kMaxRing - 5;
 constexpr int kMaxScale = 120;
+constexpr std::size_t kManyCopies = 8;  // a value is truncated before it is broadcast this far
 
 // The least e with magnitude <= 2^e.
 int exponent_of(double magnitude) {
@@ -57,6 +59,11 @@ int rms_bits_of(const ir::Conv& conv) {
          1;
 }
 
+bool moves_data(const ir::Node& node) {
+  return std::holds_alternative<ir::Reshape>(node.operation) ||
+         std::holds_alternative<ir::Transpose>(node.operation);
+}
+
 class Quantizer {
  public:
   explicit Quantizer(bool paper_preset) : paper_preset_(paper_preset) {}
@@ -66,9 +73,12 @@ class Quantizer {
     // A value that has been truncated anyway serves its later readers too, in a narrower ring.
     for (NodeId& operand : node.operands) {
       const auto found = truncated_.find(operand);
-      if (found != truncated_.end() && !std::holds_alternative<ir::Round>(node.operation))
+      if (found != truncated_.end() && !std::holds_alternative<ir::Round>(node.operation) &&
+          !std::holds_alternative<ir::OneHot>(node.operation))
         operand = found->second;
     }
+    if (std::holds_alternative<ir::Shortfall>(node.operation))
+      return expand_shortfall(std::move(node), precision);
     Wanted wanted = {precision};
     const int scale =
         std::visit([&](auto& operation) { return scale_of(operation, node, wanted); }, node.operation);
@@ -97,12 +107,16 @@ class Quantizer {
   int scale(NodeId id) const { return format_of(graph_->nodes[id]).scale; }
   double largest_whole(NodeId id) const { return wanted_[id].bound - 1; }
 
-  NodeId add(ir::Node node, int scale, const Wanted& wanted) {
-    const int bits = std::max(exponent_of(wanted.bound) + scale + 1, 2);
+  static void require_width(int bits, int scale, const ir::Node& node) {
     require(bits < kMaxRing && std::abs(scale) <= kMaxScale,
             "layer '{}' needs {} bits, past the limit of {}; use --calibrate if you have not, or less "
             "--input-range or --headroom",
             printable(node.name), bits, kMaxRing - 1);
+  }
+
+  NodeId add(ir::Node node, int scale, const Wanted& wanted) {
+    const int bits = std::max(exponent_of(wanted.bound) + scale + 1, 2);
+    require_width(bits, scale, node);
     node.format = ir::Format{scale, bits, 0};
     wanted_.push_back(wanted);
     return graph_->add(std::move(node));
@@ -119,8 +133,25 @@ class Quantizer {
 
   NodeId narrow(NodeId id, int spare = kSpareFraction) {
     if (scale(id) <= wanted_[id].fraction + spare) return id;
-    if (!truncated_.contains(id)) truncated_[id] = with_scale(id, wanted_[id].fraction, ir::Truncate{});
-    return truncated_[id];
+    if (truncated_.contains(id)) return truncated_[id];
+    // Truncating before data moves serves the other readers of that data too.
+    if (!moves_data(graph_->nodes[id]))
+      return truncated_[id] = with_scale(id, wanted_[id].fraction, ir::Truncate{});
+    ir::Node moving = graph_->nodes[id];
+    const NodeId source = moving.operands[0] = narrow(moving.operands[0], spare);
+    return truncated_[id] = add(std::move(moving), scale(source), Wanted(wanted_[source]));
+  }
+
+  NodeId expand_shortfall(ir::Node node, const Precision& precision) {
+    NodeId& scores = node.operands[0];
+    make_room(scores, kSpareFraction, wanted_[scores]);
+    scores = widen(scores, std::max(scale(scores), 1));
+    if (node.operands.size() > 1 && scale(node.operands[1]) != 0)
+      node.operands[1] = with_scale(node.operands[1], 0,
+                                    scale(node.operands[1]) > 0 ? ir::Operation(ir::Round{}) : ir::Sum{{1}});
+    return lower_shortfall(*graph_, node, [&](ir::Node part, int scale, double bound) {
+      return add(std::move(part), scale, {{bound, std::min(scale, precision.fraction)}});
+    });
   }
 
   // The most fraction bits that a node has room for.
@@ -135,7 +166,35 @@ class Quantizer {
       operand = with_scale(operand, std::min(wanted.fraction, room_for(wanted)), ir::Truncate{});
   }
 
-  int scale_of(ir::Input& /*input*/, ir::Node& /*node*/, Wanted& wanted) { return wanted.fraction; }
+  int scale_of(ir::Input& input, ir::Node& /*node*/, Wanted& wanted) {
+    if (input.is_exact) wanted.make_whole(input.limit);
+    if (!input.classes.empty()) wanted.fraction = std::max(wanted.fraction, 0);
+    return wanted.fraction;
+  }
+
+  int scale_of(ir::OneHot& /*one_hot*/, ir::Node& /*node*/, Wanted& wanted) {
+    wanted.make_whole(1);
+    return 0;
+  }
+
+  int scale_of(ir::Lookup& lookup, ir::Node& node, Wanted& wanted) {
+    // Finer entries than this would be lost in the width of a cell.
+    constexpr int kMostActivationFraction = 30;
+    const bool is_activation = ir::facts_of(lookup.function).is_activation;
+    const int result =
+        is_activation ? std::clamp(wanted.fraction, 2, kMostActivationFraction) : wanted.fraction;
+    const TablePrecision precision = wanted.table.value_or(usual_table_precision(lookup.function, result));
+    NodeId& x = node.operands[0];
+    if (format_of(graph_->nodes[x]).bits > kWidestProduct) x = narrow(x, 0);
+    x = widen(x, std::max(scale(x), least_operand_scale(lookup, precision, result)));
+    const bytecode::Lookup table =
+        tabulate(lookup, precision, format_of(graph_->nodes[x]), result, wanted.bound);
+    require_width(table.operand_ring(), scale(x), node);
+    const bytecode::ResultRange range = bytecode::result_range(table);
+    wanted.bound = std::ldexp(static_cast<double>(std::max(-range.least, range.most + 1)), -result);
+    lookup.table = std::make_shared<const bytecode::Lookup>(table);
+    return wanted.fraction = result;
+  }
 
   int scale_of(ir::Conv& conv, ir::Node& node, Wanted& wanted) {
     const int input_scale =
@@ -168,6 +227,11 @@ class Quantizer {
     if (wanted_[x].is_whole && (!affine.shift || factor_scale(affine.shift->data) == 0)) {
       wanted.make_whole(largest_whole(x) + (affine.shift ? largest_magnitude(affine.shift->data) : 0));
       return 0;
+    }
+    // The half that keeps a whole number clear of a threshold. Samples may not show all its values.
+    if (wanted_[x].is_whole && factor_scale(affine.shift->data) == 1) {
+      wanted.bound = largest_whole(x) + largest_magnitude(affine.shift->data) + 1;
+      wanted.fraction = 1;
     }
     return scale(node.operands[0] = widen(x, std::max(scale(x), wanted.fraction)));
   }
@@ -203,6 +267,8 @@ class Quantizer {
       for (const Term<double>& term : row) row_gain += std::abs(factors.emplace_back(term.factor));
       gain = std::max(gain, row_gain);
     }
+    if (mix.rows.size() >= kManyCopies * graph_->nodes[node.operands[0]].shape[mix.axis])
+      node.operands[0] = narrow(node.operands[0]);
     const int result = term_scale(node.operands[0], factors, wanted);
     if (gain == 0 || (result == 0 && wanted_[node.operands[0]].is_whole)) {
       wanted.make_whole(gain * largest_whole(node.operands[0]));
@@ -211,13 +277,20 @@ class Quantizer {
     return result;
   }
 
-  int scale_of(ir::Mul& /*mul*/, ir::Node& node, Wanted& wanted) {
+  int scale_of(ir::Mul& /*mul*/, ir::Node& node, Wanted& wanted) { return product_scale(node, 1, wanted); }
+  int scale_of(ir::MatMul& product, ir::Node& node, Wanted& wanted) {
+    return product_scale(node, static_cast<double>(product.size.inner), wanted);
+  }
+  int product_scale(ir::Node& node, double terms, Wanted& wanted) {
     for (NodeId& operand : node.operands) operand = narrow(operand);
+    const bool is_square = node.operands[0] == node.operands[1];
     for (NodeId& operand : node.operands) {
       if (scale(node.operands[0]) + scale(node.operands[1]) > room_for(wanted)) operand = narrow(operand, 0);
+      if (is_square) node.operands[1] = node.operands[0];
     }
     const NodeId a = node.operands[0], b = node.operands[1];
-    if (wanted_[a].is_whole && wanted_[b].is_whole) wanted.make_whole(largest_whole(a) * largest_whole(b));
+    if (wanted_[a].is_whole && wanted_[b].is_whole)
+      wanted.make_whole(terms * largest_whole(a) * largest_whole(b));
     return scale(a) + scale(b);
   }
 

@@ -5,6 +5,7 @@
 #include "bytecode/program.h"
 #include "ir/graph.h"
 #include "passes/fixed/round_weights.h"
+#include "passes/fixed/tabulate.h"
 
 namespace copriv::passes {
 
@@ -16,7 +17,8 @@ struct Precision {
 
   // Fraction bits of the weights. Then they take only as many of weight_bits as the largest needs.
   std::optional<int> weight_fraction;
-  OperandStatistics operand;  // if it has means, they guide the weights' rounding
+  OperandStatistics operand;            // if it has means, they guide the weights' rounding
+  std::optional<TablePrecision> table;  // of a lookup; otherwise it follows from `fraction`
 };
 
 // The CoPriv paper's numbers: this many fraction bits in weights too, and this wide a product.
@@ -34,6 +36,11 @@ Word fixed_factor(double factor, const ir::Node& node, const ir::Node& operand);
 
 // What a Relu, Step or Truncate node asks of the VM. Nothing for other nodes.
 std::optional<bytecode::Rescale> rescale_of(const ir::Graph& graph, const ir::Node& node);
+
+// What a lowered Lookup node asks of the VM. Nothing for other nodes.
+std::optional<bytecode::Lookup> lookup_of(const ir::Node& node);
+
+bytecode::SecretProduct secret_product_of(const ir::MatMul& product, const ir::Node& node);
 
 // The format of a node that has been lowered.
 const ir::Format& format_of(const ir::Node& node);

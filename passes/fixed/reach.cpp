@@ -23,7 +23,9 @@ Reach hull(const Reach& a, const Reach& b) {
 
 Reach up_to(long double number) { return {std::max(-number, 0.0L), std::max(number, 0.0L)}; }
 
-long double half_of(const bytecode::Rescale& rescale) { return std::floor(std::ldexp(0.5L, rescale.shift)); }
+Reading rounded_reading(const bytecode::Rescale& rescale) {
+  return {rescale.width(), std::floor(std::ldexp(0.5L, rescale.shift))};
+}
 
 Reach input_reach(const ir::Node& node) {
   const bytecode::InputPort port = input_port_of(node);
@@ -48,7 +50,7 @@ Reach rescaled_reach(const bytecode::Rescale& rescale, const Reach& operand) {
   using Kind = bytecode::Rescale::Kind;
   if (rescale.kind == Kind::kStep) return {0, 1};
   const Reach fitting = Reach::of_width(rescale.width());
-  Reach read = rounded_reach(rescale, operand);
+  Reach read = rounded_reading(rescale).read(operand);
   if (!read.is_within(fitting)) read = fitting;
   return {rescale.kind == Kind::kRelu ? 0 : std::ceil(std::ldexp(read.below, -rescale.shift)),
           std::floor(std::ldexp(read.above, -rescale.shift))};
@@ -58,19 +60,25 @@ Reach rescaled_reach(const bytecode::Rescale& rescale, const Reach& operand) {
 
 Reach Reach::of_width(int bits) { return {std::ldexp(1.0L, bits - 1), std::ldexp(1.0L, bits - 1) - 1}; }
 
-Reach rounded_reach(const bytecode::Rescale& rescale, const Reach& operand) {
-  return operand + up_to(half_of(rescale));
+std::optional<Reading> reading_of(const ir::Graph& graph, const ir::Node& node) {
+  if (const auto rescale = rescale_of(graph, node)) return rounded_reading(*rescale);
+  const auto* lookup = std::get_if<ir::Lookup>(&node.operation);
+  if (lookup == nullptr) return std::nullopt;
+  return Reading{lookup->table->bits, static_cast<long double>(lookup->table->origin)};
 }
 
-Reach fitting_reach(const bytecode::Rescale& rescale, const Reach& operand) {
-  const Reach fitting = Reach::of_width(rescale.width());
-  return {std::min(operand.below, fitting.below + half_of(rescale)),
-          std::min(operand.above, fitting.above - half_of(rescale))};
+Reach Reading::read(const Reach& operand) const { return operand + up_to(offset); }
+
+Reach Reading::fitting(const Reach& operand) const {
+  const Reach room = Reach::of_width(width);
+  return {std::min(operand.below, std::max(room.below + offset, 0.0L)),
+          std::min(operand.above, std::max(room.above - offset, 0.0L))};
 }
 
 Reach reach_of(const ir::Graph& graph, const ir::Node& node, const std::vector<Reach>& reaches) {
   const auto operand = [&](std::size_t i) { return reaches[node.operands[i]]; };
   if (const auto rescale = rescale_of(graph, node)) return rescaled_reach(*rescale, operand(0));
+  if (node.is_within_first_operand) return operand(0);
   const ir::Format& format = format_of(node);
   const auto term = [&](double factor, std::size_t i) {
     const int shift = format.scale - format_of(graph.nodes[node.operands[i]]).scale;
@@ -97,6 +105,16 @@ Reach reach_of(const ir::Graph& graph, const ir::Node& node, const std::vector<R
                    }
                  },
                  [&](const ir::Mul&) { reach = operand(0) * operand(1); },
+                 [&](const ir::MatMul& product) {
+                   reach = up_to(static_cast<long double>(product.size.inner)) * operand(0) * operand(1);
+                 },
+                 [&](const ir::Lookup& lookup) {
+                   const bytecode::ResultRange range = bytecode::result_range(*lookup.table);
+                   reach = hull(up_to(range.least), up_to(range.most));
+                 },
+                 [&](const ir::OneHot&) {
+                   reach = {0, 1};
+                 },
                  [&](const auto& moving) {
                    using T = std::decay_t<decltype(moving)>;
                    constexpr bool kMoves = std::is_same_v<T, ir::Reshape> ||
@@ -112,7 +130,8 @@ bytecode::InputPort input_port_of(const ir::Node& node) {
   const auto& input = std::get<ir::Input>(node.operation);
   const ir::Format& format = format_of(node);
   const int bits = input.columns.exponents.empty() ? 0 : format.bits - 1;
-  return {node.name, node.shape, format.scale, input.limit, input.columns, bits, input.least};
+  return {node.name, node.shape,  format.scale,  input.limit,   input.columns,
+          bits,      input.least, input.classes, input.is_exact};
 }
 
 }  // namespace copriv::passes

@@ -18,11 +18,17 @@ struct Reach {
 // whatever it reads.
 Reach reach_of(const ir::Graph& graph, const ir::Node& node, const std::vector<Reach>& reaches);
 
-// What a rescale compares, with the half that rounds it.
-Reach rounded_reach(const bytecode::Rescale& rescale, const Reach& operand);
+// How a rescale or a lookup reads its operand: with `offset` added, as a signed number of `width`.
+struct Reading {
+  int width;
+  long double offset;
 
-// The part of `operand` that fits a rescale.
-Reach fitting_reach(const bytecode::Rescale& rescale, const Reach& operand);
+  Reach read(const Reach& operand) const;
+  Reach fitting(const Reach& operand) const;  // the part of the operand that fits
+};
+
+// Nothing for any other node.
+std::optional<Reading> reading_of(const ir::Graph& graph, const ir::Node& node);
 
 // The port of a lowered Input node, whose limits the client enforces.
 bytecode::InputPort input_port_of(const ir::Node& node);

@@ -1,4 +1,5 @@
 #include <cmath>
+#include <set>
 
 #include "passes/float/constants.h"
 #include "passes/float/float_passes.h"
@@ -93,6 +94,29 @@ bool fold_public(Editor& graph, NodeId id) {
   return changed;
 }
 
+// A normalization's gain reaches layers of weights, which can absorb it, and a residual sum, which cannot.
+// Each reader that can absorb it gets the operand as it is, so that only the others pay for a product.
+bool fold_for_some_readers(Editor& graph, NodeId id) {
+  const Affine affine = *graph.as<Affine>(id);
+  const std::set<NodeId> readers(graph.readers(id).begin(), graph.readers(id).end());
+  bool changed = false;
+  for (const NodeId reader : affine.scale&& readers.size() > 1 ? readers : std::set<NodeId>()) {
+    if (reader == Editor::kOutput || graph[reader].operands.size() != 1 || graph.readers(id).size() == 1)
+      continue;
+    const ir::Node before = graph[reader];
+    ir::Node after = before;
+    const NodeId copy = after.operands[0] = graph.add(graph[id]);
+    graph.overwrite(reader, std::move(after));
+    if (move_scale_forward(graph, copy, affine)) {
+      graph.bypass(copy);
+      changed = true;
+    } else {
+      graph.overwrite(reader, before);
+    }
+  }
+  return changed;
+}
+
 template <class Operation>
 bool rewrite_each(Editor& graph, bool (*rewrite)(Editor&, NodeId)) {
   bool changed = false;
@@ -110,6 +134,7 @@ void fold_affine(ir::Graph& graph) {
     changed = rewrite_each<Affine>(editor, compose_with_operand);
     changed |= rewrite_each<Affine>(editor, fold_secret);
     changed |= rewrite_each<ir::Sum>(editor, fold_public);
+    changed = changed || rewrite_each<Affine>(editor, fold_for_some_readers);
   }
   for (NodeId id = 0; id < editor.size(); ++id) {
     const auto* affine = editor.as<Affine>(id);

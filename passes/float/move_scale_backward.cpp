@@ -20,6 +20,9 @@ std::vector<Secret> operand_scales(const Editor& graph, NodeId id, const Secret&
   if (graph.as<ir::Sum>(id) || graph.as<ir::Affine>(id) || (graph.as<ir::Relu>(id) && keeps_order) ||
       (mix && constant_along(scale, mix->axis)) || (max && keeps_order && constant_along(scale, max->axis))) {
     scales.assign(node.operands.size(), scale);
+  } else if (graph.as<ir::MatMul>(id) && scale->data.size() == 1) {
+    scales.push_back(
+        uniform(scale->data[0], graph[node.operands[0]].shape.size()));  // the left one takes it all
   } else if (graph.as<ir::Reshape>(id)) {
     scales.push_back(reshaped(scale, node.shape, graph[node.operands[0]].shape));
   } else if (const auto* transpose = graph.as<ir::Transpose>(id)) {

@@ -1,5 +1,6 @@
 #include "passes/fixed/quantize.h"
 #include "passes/plan/product_search.h"
+#include "passes/plan/secret_steps.h"
 #include "vm/protocols/convolution.h"
 #include "vm/protocols/multiply.h"
 #include "vm/protocols/rescale.h"
@@ -14,6 +15,7 @@ vm::Cost ot_demand(const ir::Graph& graph, int extension_bits, std::size_t batch
     const int ring = format_of(node).ring;
     const std::size_t count = batch * element_count(node.shape);
     if (const auto rescale = rescale_of(graph, node)) cost += vm::rescale_cost({*rescale, count, ring});
+    cost += secret_step_cost(node, extension_bits, batch);
     if (const auto* mul = std::get_if<ir::Mul>(&node.operation)) {
       const std::size_t groups = batch * element_count(graph.nodes[node.operands[1]].shape);
       cost += vm::multiply_cost({groups, count / groups, ring, mul->digit_bits}, extension_bits);

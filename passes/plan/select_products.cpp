@@ -7,12 +7,20 @@
 namespace copriv::passes {
 namespace {
 
+bool is_reshared(const ir::Graph& graph, const ir::Node& node) {
+  using std::holds_alternative;
+  const ir::Operation& op = node.operation;
+  return holds_alternative<ir::Input>(op) || holds_alternative<ir::Lookup>(op) ||
+         holds_alternative<ir::MatMul>(op) || holds_alternative<ir::OneHot>(op) || rescale_of(graph, node);
+}
+
 vm::LatticeLayer lattice_layer_of(const ir::Graph& graph, ir::NodeId id) {
   const LayerWidths layer = widths_of(graph.nodes[id]);
-  const ir::NodeId operand = graph.nodes[id].operands[0];
-  const bool is_fresh = std::holds_alternative<ir::Input>(graph.nodes[operand].operation) ||
-                        rescale_of(graph, graph.nodes[operand]);
-  return {layer.conv, layer.weight_bits, layer.ring, layer.rms_bits, is_fresh && operand + 1 == id};
+  const auto follows_its_operand = [&] { return graph.nodes[id].operands[0] + 1 == id; };
+  // A reshape before a convolution emits no instruction.
+  if (follows_its_operand() && std::holds_alternative<ir::Reshape>(graph.nodes[id - 1].operation)) --id;
+  const bool is_fresh = follows_its_operand() && is_reshared(graph, graph.nodes[id - 1]);
+  return {layer.conv, layer.weight_bits, layer.ring, layer.rms_bits, is_fresh};
 }
 
 }  // namespace

@@ -74,10 +74,6 @@ std::vector<Words> operand_matrices(Role role, const bytecode::Linear& layer, co
   return matrices;
 }
 
-Words turn_over(const Words& matrices, std::size_t rows, std::size_t columns) {
-  return transpose(matrices, {rows, columns}, {1, 0});
-}
-
 // With a few columns, whole vectors would be mostly padding.
 void multiply_narrow(const Word* a, const Word* b, std::size_t rows, std::size_t inner, std::size_t columns,
                      Word* out) {

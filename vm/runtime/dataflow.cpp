@@ -2,6 +2,7 @@
 
 #include "base/overloaded.h"
 #include "base/text.h"
+#include "vm/protocols/secret_product.h"
 
 namespace copriv::vm {
 
@@ -71,10 +72,36 @@ Words add_constant(const bytecode::Instruction& instruction, const Words& consta
   return value;
 }
 
+Words one_hot_rows(const bytecode::Program& program, const bytecode::Instruction& instruction,
+                   const Words& codes) {
+  const auto& [classes, sources] = std::get<bytecode::OneHot>(instruction.operation);
+  const bytecode::Instruction& input = program.code[instruction.operands[0]];
+  const std::size_t run = element_count(input.shape);
+  Words rows(codes.size() / run * sources.size() * classes);
+  Word* next = rows.data();
+  for (std::size_t first = 0; first < codes.size(); first += run) {
+    for (const std::size_t source : sources) {
+      const Word given = static_cast<std::int64_t>(codes[first + source]) >> input.scale;
+      const Word wanted = given + times_bit(given >> 63, classes);
+      // Every class is visited alike, since the wanted one is the client's secret.
+      for (Word other = 0; other < classes; ++other) *next++ = ((other ^ wanted) - 1) >> 63;
+    }
+  }
+  return rows;
+}
+
 bytecode::Linear batched_linear(const bytecode::Instruction& instruction, std::size_t batch) {
   bytecode::Linear linear = std::get<bytecode::Linear>(instruction.operation);
   linear.conv.batch *= batch;
   return linear;
+}
+
+bool reshares(const bytecode::Instruction& instruction) {
+  using std::holds_alternative;
+  const bytecode::Operation& op = instruction.operation;
+  return holds_alternative<bytecode::Input>(op) || holds_alternative<bytecode::Rescale>(op) ||
+         holds_alternative<bytecode::SecretProduct>(op) || holds_alternative<bytecode::Lookup>(op) ||
+         holds_alternative<bytecode::OneHot>(op);
 }
 
 bool defines_its_operand(const bytecode::Program& program, std::size_t index) {
@@ -83,19 +110,22 @@ bool defines_its_operand(const bytecode::Program& program, std::size_t index) {
   if (linear == nullptr || linear->plan.method != Method::kLattice ||
       program.code[index].operands[0] + 1 != index)
     return false;
-  const bytecode::Operation& before = program.code[index - 1].operation;
-  return std::holds_alternative<bytecode::Input>(before) || std::holds_alternative<bytecode::Rescale>(before);
+  return reshares(program.code[index - 1]);
+}
+
+LatticeLayer lattice_layer(const bytecode::Linear& linear, int ring, bool defines_r) {
+  return {linear.conv, linear.weight_bits, ring, linear.rms_bits, defines_r, linear.plan.lattice_variant};
 }
 
 LatticeLayer batched_lattice(const bytecode::Program& program, std::size_t index, std::size_t batch) {
   const bytecode::Instruction& instruction = program.code[index];
-  const bytecode::Linear linear = batched_linear(instruction, batch);
-  return {linear.conv,
-          linear.weight_bits,
-          instruction.ring,
-          linear.rms_bits,
-          defines_its_operand(program, index),
-          linear.plan.lattice_variant};
+  return lattice_layer(batched_linear(instruction, batch), instruction.ring,
+                       defines_its_operand(program, index));
+}
+
+LookupShape batched_lookup(const bytecode::Instruction& instruction, std::size_t batch) {
+  return {std::get<bytecode::Lookup>(instruction.operation), batch * element_count(instruction.shape),
+          instruction.ring};
 }
 
 RescaleShape batched_rescale(const bytecode::Instruction& instruction, std::size_t batch) {
@@ -113,7 +143,9 @@ MultiplyShape batched_multiply(const bytecode::Program& program, const bytecode:
 bool has_guards(const bytecode::Program& program) {
   return std::ranges::any_of(program.code, [](const bytecode::Instruction& instruction) {
     const auto* rescale = std::get_if<bytecode::Rescale>(&instruction.operation);
-    return rescale != nullptr && rescale->guard > 0;
+    const auto* lookup = std::get_if<bytecode::Lookup>(&instruction.operation);
+    return (rescale != nullptr && rescale->guard > 0) ||
+           (lookup != nullptr && (lookup->guard > 0 || lookup->checks_domain));
   });
 }
 
@@ -121,12 +153,16 @@ std::vector<LatticeLayer> lattice_layers(const bytecode::Program& program) {
   std::vector<LatticeLayer> layers;
   for (std::size_t index = 0; index < program.code.size(); ++index) {
     const bytecode::Instruction& instruction = program.code[index];
-    const auto* linear = std::get_if<bytecode::Linear>(&instruction.operation);
-    if (linear == nullptr || linear->plan.method != Method::kLattice) continue;
-    layers.push_back(batched_lattice(program, index, 1));
-    require(lattice_cost(layers.back()).has_value(),
-            "layer '{}' has no secure lattice parameters; compile the model again",
-            printable(program.layers[instruction.layer].name));
+    const auto add = [&](const bytecode::Linear& linear) {
+      if (linear.plan.method != Method::kLattice) return;
+      layers.push_back(lattice_layer(linear, instruction.ring, defines_its_operand(program, index)));
+      require(lattice_cost(layers.back()).has_value(),
+              "layer '{}' has no secure lattice parameters; compile the model again",
+              printable(program.layers[instruction.layer].name));
+    };
+    if (const auto* linear = std::get_if<bytecode::Linear>(&instruction.operation)) add(*linear);
+    if (const auto* product = std::get_if<bytecode::SecretProduct>(&instruction.operation))
+      std::ranges::for_each(cross_terms(*product, instruction.ring), add);
   }
   return layers;
 }

@@ -5,6 +5,7 @@
 
 #include "bytecode/program.h"
 #include "vm/lattice/products.h"
+#include "vm/protocols/lookup.h"
 #include "vm/protocols/multiply.h"
 #include "vm/protocols/rescale.h"
 
@@ -27,11 +28,20 @@ Words run_local(const bytecode::Program& program, const bytecode::Instruction& i
 
 Words add_constant(const bytecode::Instruction& instruction, const Words& constant, Words value);
 
+// The rows of a OneHot, from the codes of its input for a whole batch.
+Words one_hot_rows(const bytecode::Program& program, const bytecode::Instruction& instruction,
+                   const Words& codes);
+
 bytecode::Linear batched_linear(const bytecode::Instruction& instruction, std::size_t batch);
 LatticeLayer batched_lattice(const bytecode::Program& program, std::size_t index, std::size_t batch);
+LatticeLayer lattice_layer(const bytecode::Linear& linear, int ring, bool defines_r = false);
+LookupShape batched_lookup(const bytecode::Instruction& instruction, std::size_t batch);
 RescaleShape batched_rescale(const bytecode::Instruction& instruction, std::size_t batch);
 MultiplyShape batched_multiply(const bytecode::Program& program, const bytecode::Instruction& instruction,
                                std::size_t batch);
+
+// Whether the client's share of the result is drawn anew, and the instruction ends in reshare().
+bool reshares(const bytecode::Instruction& instruction);
 
 // Whether instruction `index` is a lattice product of a value that was reshared just before it. Its requests
 // then choose the client's share.

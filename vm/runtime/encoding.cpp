@@ -12,6 +12,24 @@ double to_code(const bytecode::InputPort& port, std::size_t at, double value) {
   return std::ldexp(value, port.scale + port.columns.exponent(at));
 }
 
+void check_whole_numbers(const bytecode::InputPort& port, const std::vector<double>& values,
+                         const std::string& origin) {
+  for (std::size_t at = 0; at < values.size(); ++at) {
+    const auto classes =
+        static_cast<double>(port.classes.empty() ? 0 : port.classes[at % port.classes.size()]);
+    const bool is_whole = values[at] == std::round(values[at]);
+    if (classes > 0 && !(is_whole && values[at] >= -classes && values[at] < classes)) {
+      fail(
+          "{}: element {} of input '{}' must be a whole number below {}, the size of the table that it "
+          "indexes; "
+          "use the model's own tokenizer or categories",
+          origin, at, printable(port.name), classes);
+    }
+    if (port.is_whole && !is_whole)
+      fail("{}: element {} of input '{}' must be a whole number", origin, at, printable(port.name));
+  }
+}
+
 void check_range(const bytecode::InputPort& port, const std::vector<double>& values,
                  const std::string& origin) {
   const double widest = port.bits == 0 ? INFINITY : std::ldexp(1.0, port.bits - 1);
@@ -45,6 +63,7 @@ void check_sample(const bytecode::Program& program, const std::vector<Tensor>& s
       fail("{}: input '{}' has shape {}, but the model takes {}", origin, printable(port.name),
            copriv::to_string(sample[i].shape), copriv::to_string(port.shape));
     }
+    check_whole_numbers(port, sample[i].data, origin);
     check_range(port, sample[i].data, origin);
   }
 }

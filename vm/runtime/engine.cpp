@@ -4,6 +4,7 @@
 #include "vm/protocols/convolution.h"
 #include "vm/protocols/equality.h"
 #include "vm/protocols/reshare.h"
+#include "vm/protocols/secret_product.h"
 #include "vm/runtime/dataflow.h"
 
 namespace copriv::vm {
@@ -61,6 +62,13 @@ struct Engine::State {
     meter.book(Phase::kSetup);
   }
 
+  // The server passes a mask as the layer's weights, and the client its share of the other factor.
+  Words share_cross_term(const bytecode::Linear& term, int ring, Words operand) {
+    if (term.plan.method == Method::kOt) return share_convolution(party, *ots, term, ring, operand);
+    return party.is_server() ? lattice_server->share(lattice_layer(term, ring), operand)
+                             : lattice_client->share(lattice_layer(term, ring), operand);
+  }
+
   // Changes `r` only if the product defines its operand.
   template <class Operand>
   Words prepare_linear(Tape& tape, std::size_t index, std::size_t batch, Operand& r) {
@@ -89,12 +97,24 @@ struct Engine::State {
     return r;
   }
 
-  // Without the fresh share of an input or a rescale.
+  // Without the fresh share of an instruction that reshares.
   Words prepare(Tape& tape, std::size_t index, std::size_t batch, const Operands& r) {
     const bytecode::Instruction& instruction = program.code[index];
     return std::visit(
         Overloaded{
-            [&](const bytecode::Input&) { return Words(); },
+            [&](const bytecode::Input&) { return Words(); }, [&](const bytecode::OneHot&) { return Words(); },
+            [&](const bytecode::Lookup&) {
+              prepare_lookup(party, *ots, tape, batched_lookup(instruction, batch), *r[0]);
+              return Words();
+            },
+            [&](const bytecode::SecretProduct& product) {
+              const auto share_layer = [&](const bytecode::Linear& term, const Words& operand) {
+                return share_cross_term(term, instruction.ring, operand);
+              };
+              prepare_secret_product(party, share_layer, tape, product, batch, instruction.ring, *r[0],
+                                     *r[1]);
+              return Words();
+            },
             [&](const bytecode::Linear&) {
               if (defines_its_operand(program, index)) return std::move(early_product);
               return prepare_linear(tape, index, batch, *r[0]);
@@ -119,9 +139,7 @@ struct Engine::State {
       const std::uint64_t pooled = ots->pooled_bytes();
       Words value = prepare(tape, index, batch, r);
       meter.book(Phase::kPreprocessing, row_of(program, index), ots->pooled_bytes() - pooled);
-      const bool reshares = index < program.inputs.size() ||
-                            std::holds_alternative<bytecode::Rescale>(program.code[index].operation);
-      return reshares ? fresh_share(tape, index, batch) : std::move(value);
+      return reshares(program.code[index]) ? fresh_share(tape, index, batch) : std::move(value);
     });
     if (has_guards(program)) {
       const std::uint64_t pooled = ots->pooled_bytes();
@@ -145,6 +163,18 @@ struct Engine::State {
             [&](const bytecode::Input&) {
               require(party.is_server() || inputs.at(index).size() == count, "an input has the wrong size");
               return reshare(party, tape, party.is_server() ? Words(count) : inputs[index], instruction.ring);
+            },
+            [&](const bytecode::OneHot&) {
+              Words rows = party.is_server()
+                               ? Words(count)
+                               : one_hot_rows(program, instruction, inputs[instruction.operands[0]]);
+              return reshare(party, tape, std::move(rows), instruction.ring);
+            },
+            [&](const bytecode::Lookup&) {
+              return look_up(party, tape, batched_lookup(instruction, batch), *m[0], log);
+            },
+            [&](const bytecode::SecretProduct& product) {
+              return secret_product(party, tape, product, batch, instruction.ring, *m[0], *m[1]);
             },
             [&](const bytecode::Linear&) {
               if (!party.is_server()) return Words();

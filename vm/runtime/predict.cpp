@@ -1,10 +1,13 @@
 #include "vm/runtime/predict.h"
 
+#include <cmath>
+
 #include "base/overloaded.h"
 #include "vm/crypto/lanes.h"
 #include "vm/ot/ferret.h"
 #include "vm/protocols/convolution.h"
 #include "vm/protocols/equality.h"
+#include "vm/protocols/secret_product.h"
 #include "vm/runtime/dataflow.h"
 
 namespace copriv::vm {
@@ -25,10 +28,14 @@ Cost lattice_product_cost(const LatticeLayer& layer) {
 Cost instruction_cost(const bytecode::Program& program, std::size_t index, std::size_t batch) {
   const bytecode::Instruction& instruction = program.code[index];
   const int extension_bits = program.ots.extension_bits;
+  const Cost entering = {.online_bytes =
+                             packed_bytes(batch * element_count(instruction.shape), instruction.ring)};
   return std::visit(
-      Overloaded{[&](const bytecode::Input&) {
-                   return Cost{.online_bytes =
-                                   packed_bytes(batch * element_count(instruction.shape), instruction.ring)};
+      Overloaded{[&](const bytecode::Input&) { return entering; },
+                 [&](const bytecode::OneHot&) { return entering; },
+                 [&](const bytecode::Lookup&) { return lookup_cost(batched_lookup(instruction, batch)); },
+                 [&](const bytecode::SecretProduct& product) {
+                   return whole_product_cost(product, batch, instruction.ring, extension_bits);
                  },
                  [&](const bytecode::Linear& linear) {
                    if (linear.plan.method == Method::kLattice)
@@ -43,12 +50,47 @@ Cost instruction_cost(const bytecode::Program& program, std::size_t index, std::
       instruction.operation);
 }
 
+constexpr double kWord = sizeof(Word);
+
+double linear_scratch(const bytecode::Linear& linear, std::size_t batch) {
+  constexpr double kLatticeBuffers = 210e6;
+  const ConvShape& conv = linear.conv;
+  const double count = static_cast<double>(batch) * static_cast<double>(element_count(conv.output_shape()));
+  const auto windows =
+      static_cast<double>(conv.groups * conv.fan_in() * (conv.batch * conv.positions() + kLaneGroup));
+  // Winograd makes up to 36 numbers of 9 weights, and of one output where a tile is mostly padding.
+  const double weight_copies = linear.plan.method == Method::kLattice  ? 0
+                               : linear.plan.tiling == Tiling::kDirect ? 3
+                                                                       : 6;
+  return kWord * (3 * static_cast<double>(batch) * windows + 12 * count +
+                  weight_copies * static_cast<double>(conv.filters * conv.fan_in())) +
+         (linear.plan.method == Method::kLattice ? kLatticeBuffers : 0);
+}
+
+// A bound on the planes that a lookup's gates and its one-hot vector put on the tape.
+double lookup_planes(const bytecode::Lookup& lookup) {
+  constexpr double kForEachBit = 24;  // of the operand, in the prefix networks
+  const bytecode::ResultRange range = bytecode::result_range(lookup);
+  const double entry_bits = std::log2(static_cast<double>(range.most - range.least) + 2) + 3;
+  return kForEachBit * lookup.operand_ring() + static_cast<double>(lookup.octave_cells()) +
+         2 * entry_bits * static_cast<double>(lookup.knots.size());
+}
+
 }  // namespace
 
 Cost linear_cost(const bytecode::Linear& linear, int ring, int extension_bits) {
   if (linear.plan.method == Method::kOt) return convolution_cost(linear, ring, extension_bits);
-  return lattice_product_cost(
-      {linear.conv, linear.weight_bits, ring, linear.rms_bits, false, linear.plan.lattice_variant});
+  return lattice_product_cost(lattice_layer(linear, ring));
+}
+
+Cost whole_product_cost(const bytecode::SecretProduct& product, std::size_t batch, int ring,
+                        int extension_bits) {
+  Cost cost = secret_product_cost(product, batch, ring);
+  for (const bytecode::Linear& term : cross_terms(product, ring)) {
+    const Cost one = linear_cost(term, ring, extension_bits);
+    for (std::size_t n = 0; n < batch; ++n) cost += one;
+  }
+  return cost;
 }
 
 Stats predict_engine(const bytecode::Program& program, const Link& link, std::size_t batch) {
@@ -100,7 +142,7 @@ Stats predict_engine(const bytecode::Program& program, const Link& link, std::si
 
 std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch) {
   // In doubles, so that no program can make the sum wrap around.
-  constexpr double kWord = sizeof(Word), kBuffers = 16e6, kLatticeBuffers = 240e6, kMergeKeyPart = 0.53e6;
+  constexpr double kBuffers = 16e6, kMergeKeyPart = 0.53e6;
   std::uint64_t merged_parts = 0;  // bit v for variant v, whose keys have 2^v parts
   const std::vector<std::size_t> last = last_readers(program);
   std::vector<double> freed(program.code.size() + 1);
@@ -110,18 +152,25 @@ std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch
     const double count = static_cast<double>(batch) * static_cast<double>(element_count(instruction.shape));
     double scratch = 2 * kWord * count;
     if (const auto* linear = std::get_if<bytecode::Linear>(&instruction.operation)) {
-      const ConvShape& conv = linear->conv;
-      const auto windows =
-          static_cast<double>(conv.batch * conv.groups * conv.fan_in() * (conv.positions() + kLaneGroup));
-      // Winograd makes up to 36 numbers of 9 weights, and of one output where a tile is mostly padding.
-      const double weight_copies = linear->plan.method == Method::kLattice  ? 0
-                                   : linear->plan.tiling == Tiling::kDirect ? 3
-                                                                            : 6;
-      scratch = kWord * (3 * static_cast<double>(batch) * windows + 12 * count +
-                         weight_copies * static_cast<double>(conv.filters * conv.fan_in())) +
-                (linear->plan.method == Method::kLattice ? kLatticeBuffers : 0);
+      scratch = linear_scratch(*linear, batch);
       tape += count * kWord;
       merged_parts |= std::uint64_t{1} << linear->plan.lattice_variant;
+    } else if (const auto* product = std::get_if<bytecode::SecretProduct>(&instruction.operation)) {
+      const auto factors =
+          static_cast<double>(batch) * static_cast<double>(element_count(product->size.left_shape()) +
+                                                           element_count(product->size.right_shape()));
+      scratch = 4 * kWord * (factors + count);
+      for (const bytecode::Linear& term : cross_terms(*product, instruction.ring))
+        scratch += linear_scratch(term, 1);
+      tape += kWord * (factors + 2 * count);
+    } else if (const auto* lookup = std::get_if<bytecode::Lookup>(&instruction.operation)) {
+      // A plane has a bit for each element, and a record's own bookkeeping.
+      const double planes = lookup_planes(*lookup), plane = (count + kOtGranule) / 8 + 64;
+      tape += planes * plane + count * kWord * (bytecode::Lookup::kMaxEntryBits / 4.0);
+      scratch = 3 * planes * plane + count * kWord * (bytecode::Lookup::kMaxEntryBits + 8);
+    } else if (std::holds_alternative<bytecode::OneHot>(instruction.operation)) {
+      tape += count * kWord;
+      scratch = 4 * kWord * count;
     } else if (std::holds_alternative<bytecode::Rescale>(instruction.operation) ||
                std::holds_alternative<bytecode::Multiply>(instruction.operation) ||
                index < program.inputs.size()) {

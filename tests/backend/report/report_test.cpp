@@ -72,7 +72,7 @@ TEST(Report, JsonExtendsTheStatsKeys) {
   for (const auto& [key, value] : stats.items()) EXPECT_EQ(flat.at(key), value) << key;
   EXPECT_EQ(json["layers"][kFirst], nlohmann::json::parse(R"js({
     "name": "stem", "op": "conv", "bytes": {"preprocessing": 3000000, "online": 0}, "shape": [1, 8, 6, 6],
-    "multiplications": 7776, "relus": 0, "truncations": 0, "sign_tests": 0, "secret_products": 0,
+    "multiplications": 7776, "relus": 0, "truncations": 0, "sign_tests": 0, "secret_products": 0, "lookups": 0,
     "convolution": "3->8 3x3 pads 1,1,1,1", "method": "ot", "tiling": "F(4x4)", "chooser": "client",
     "digit_bits": 5, "weight_bits": 16, "ring_bits": 44, "fraction_bits": 28})js"));
   EXPECT_EQ(json["layers"][kFirst + 1]["relus"], 288);
