@@ -149,7 +149,7 @@ ir::Graph translate_model(const Model& model, Budget budget, const ImportOptions
   std::vector<Value> inputs;
   inputs.reserve(graph.inputs.size());
   for (const InputSpec& input : graph.inputs) inputs.push_back(add_input(b, input, options));
-  const std::vector<Value> outputs = translate(b, model, inputs);
+  const std::vector<Value> outputs = translate(b, model, inputs, options.lacks_samples);
   for (std::size_t i = 0; i < outputs.size(); ++i) add_output(b, graph.outputs[i], outputs[i]);
   b.graph.facts.class_values = class_values_of(b);
   ir::remove_dead_nodes(b.graph);

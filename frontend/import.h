@@ -9,6 +9,8 @@ namespace copriv::frontend {
 struct ImportOptions {
   // Shapes by input name. The name "" stands for a model's only input.
   std::map<std::string, Shape> input_shapes;
+  // A refusal then also names the operators that would be refused later for want of samples.
+  bool lacks_samples = false;
   // Otherwise QuantizeLinear only clips, which costs less but is not quite the model. One that no
   // weights follow rounds in any case, since the output would show what the model hides.
   bool round_quantized = true;

@@ -197,7 +197,9 @@ std::optional<Value> apply_beside_infinities(Builder& b, const Value& x, const i
   if (!parts) return std::nullopt;
   const auto decides = [](double offset) { return offset == 0 || std::abs(offset) >= kBeyondFixedPoint; };
   if (!std::ranges::all_of(parts->offsets.constant->data, decides)) return std::nullopt;
+  const double masked = at_infinity(-kBeyondFixedPoint);
   Value result = b.emit(apply, {b.broadcast(parts->scores, x.shape)}, x.shape);
+  if (masked != 0) result = b.shifted(result, -masked);
   if (parts->level) {
     const Known level = b.known(*parts->level);
     if (parts->size < kBeyondFixedPoint || !level.whole || level.range.most > 0) return std::nullopt;
@@ -205,8 +207,10 @@ std::optional<Value> apply_beside_infinities(Builder& b, const Value& x, const i
   }
   if (!all_zero(parts->offsets)) {
     result = b.multiply(result, b.fold(parts->offsets, [](double offset) { return offset == 0; }));
-    result = plus(b, result, b.fold(parts->offsets, [=](double y) { return y > 0 ? at_infinity(y) : 0; }));
+    result = plus(b, result,
+                  b.fold(parts->offsets, [=](double y) { return y > 0 ? at_infinity(y) - masked : 0; }));
   }
+  if (masked != 0) result = b.shifted(result, masked);
   result.type = x.type;
   return result;
 }
@@ -246,11 +250,15 @@ std::optional<Masked> as_levels(Builder& b, Masked parts, double size) {
 }
 
 std::optional<Value> relu_of_infinities(Builder& b, const Value& x) {
-  return apply_beside_infinities(b, x, ir::Relu{}, [](double offset) { return offset; });
+  return apply_beside_infinities(b, x, ir::Relu{}, [](double offset) { return std::max(offset, 0.0); });
 }
 
 std::optional<Value> step_of_infinities(Builder& b, const Value& x) {
-  return apply_beside_infinities(b, x, ir::Step{}, [](double) { return 1.0; });
+  return apply_beside_infinities(b, x, ir::Step{}, [](double offset) { return offset > 0 ? 1.0 : 0.0; });
+}
+
+std::optional<Value> activation_of_infinities(Builder& b, ir::Function function, const Value& x) {
+  return apply_beside_infinities(b, x, ir::Lookup{function}, ir::facts_of(function).value);
 }
 
 }  // namespace copriv::frontend

@@ -22,8 +22,9 @@ Value join_mask(Builder& b, const Masked& parts);
 // exact.
 std::optional<Masked> as_levels(Builder& b, Masked parts, double size);
 
-// relu(x) or step(x), if `x` holds infinities that decide the result where they stand.
+// relu(x), step(x) or an activation, if `x` holds infinities that decide the result where they stand.
 std::optional<Value> relu_of_infinities(Builder& b, const Value& x);
 std::optional<Value> step_of_infinities(Builder& b, const Value& x);
+std::optional<Value> activation_of_infinities(Builder& b, ir::Function function, const Value& x);
 
 }  // namespace copriv::frontend

@@ -1,9 +1,12 @@
 #include "frontend/translate.h"
 
+#include <fmt/ranges.h>
+
 #include "base/text.h"
 #include "frontend/operators.h"
 #include "frontend/schedule.h"
 #include "frontend/whole_numbers.h"
+#include "ir/needs_samples.h"
 
 namespace copriv::frontend {
 namespace {
@@ -112,6 +115,7 @@ class Translator {
   Translator(Builder& b, const Model& model) : b_(b), model_(model) {}
 
   std::vector<std::string> problems;
+  std::set<std::string> need_samples;  // operators
 
   Slots run(Scope& scope) {
     require(scope.depth <= kMaxNesting, "functions and branches nest more than {} deep", kMaxNesting);
@@ -197,7 +201,10 @@ class Translator {
   }
 
   Slots run_operator(const Operator& entry, Call& call, bool guessed) try {
+    const auto earlier_nodes = std::ssize(b_.graph.nodes);
     const Value first = entry.translate(call);
+    if (std::any_of(b_.graph.nodes.begin() + earlier_nodes, b_.graph.nodes.end(), ir::needs_samples))
+      need_samples.insert(call.node.op);
     Slots results{{entry.traits & Operator::kMayWrap ? wrap_into_type(b_, first) : first, guessed}};
     for (const Value& further : call.further_outputs) results.push_back({further, guessed});
     return results;
@@ -249,7 +256,8 @@ void refuse_nodes(const std::vector<std::string>& problems) {
   require(list.empty(), "cannot compile these nodes (docs/operators.md lists what is supported):{}", list);
 }
 
-std::vector<Value> translate(Builder& b, const Model& model, const std::vector<Value>& inputs) {
+std::vector<Value> translate(Builder& b, const Model& model, const std::vector<Value>& inputs,
+                             bool lacks_samples) {
   Scope scope{model.graph, model.opset};
   for (std::size_t i = 0; i < inputs.size(); ++i) {
     const std::string& name = model.graph.inputs[i].name;
@@ -258,6 +266,11 @@ std::vector<Value> translate(Builder& b, const Model& model, const std::vector<V
   }
   Translator translator(b, model);
   const Slots results = translator.run(scope);
+  if (lacks_samples && !translator.problems.empty() && !translator.need_samples.empty()) {
+    translator.problems.push_back(
+        fmt::format("also, the ranges of real inputs are needed for {}; add --calibrate",
+                    fmt::join(translator.need_samples, ", ")));
+  }
   refuse_nodes(translator.problems);
   std::vector<Value> outputs;
   for (const Slot& result : results) {

@@ -1,6 +1,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "ir/edit.h"
+#include "ir/needs_samples.h"
 #include "numbers/assumed_ranges.h"
 #include "numbers/equalize.h"
 #include "numbers/graph_facts.h"
@@ -285,7 +286,7 @@ class Assumptions {
 }  // namespace
 
 Widths assume_widths(ir::Graph& graph, const Request& request) {
-  if (const ir::Node* node = first_to_need_samples(graph)) {
+  if (const auto node = std::ranges::find_if(graph.nodes, ir::needs_samples); node != graph.nodes.end()) {
     fail("layer '{}' ({}) needs the ranges of real inputs; compile with --calibrate and a few dozen samples",
          printable(node->name), printable(node->op));
   }

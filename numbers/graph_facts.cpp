@@ -59,16 +59,6 @@ std::vector<bool> nodes_in_steps(const ir::Graph& graph) {
   return is_before;
 }
 
-const ir::Node* first_to_need_samples(const ir::Graph& graph) {
-  const auto found = std::ranges::find_if(graph.nodes, [](const ir::Node& node) {
-    const auto* lookup = std::get_if<ir::Lookup>(&node.operation);
-    return std::holds_alternative<ir::Shortfall>(node.operation) ||
-           std::holds_alternative<ir::OneHot>(node.operation) ||
-           (lookup != nullptr && !ir::facts_of(lookup->function).is_activation);
-  });
-  return found == graph.nodes.end() ? nullptr : &*found;
-}
-
 bool is_homogeneous(const ir::Graph& graph) {
   const auto is_zero = [](const ir::Secret& constant) {
     return !constant || passes::largest_magnitude(constant->data) == 0;

@@ -19,9 +19,6 @@ bool compares_real_numbers(const ir::Graph& graph);
 // The nodes that count in a quantizer's steps: from the layer before a Round to the layer after it.
 std::vector<bool> nodes_in_steps(const ir::Graph& graph);
 
-// The first node whose range no assumption can cover, such as a normalization's, or null.
-const ir::Node* first_to_need_samples(const ir::Graph& graph);
-
 // Whether doubling the input doubles every node: then nothing in the model says how large inputs are.
 bool is_homogeneous(const ir::Graph& graph);
 

@@ -132,8 +132,9 @@ CompileResult compile(const std::string& onnx_path, const std::string& cpv_path,
   check_paths(onnx_path, cpv_path, options);
   compiler::CompileOptions settings = compiler_options(options);
   if (!options.labels.empty()) settings.labels = io::read_labels(options.labels);
-  ir::Graph graph = frontend::import_file(
-      onnx_path, {.input_shapes = options.input_shapes, .round_quantized = !options.unrounded_quantization});
+  ir::Graph graph = frontend::import_file(onnx_path, {.input_shapes = options.input_shapes,
+                                                      .lacks_samples = options.calibrate.empty(),
+                                                      .round_quantized = !options.unrounded_quantization});
   if (!options.tokenizer.empty()) graph.facts.tokenizer = read_tokenizer(options.tokenizer);
   check_column_names(options.columns, backend::input_ports(graph));
   graph.facts.column_names = options.columns;

@@ -1,6 +1,7 @@
 // Operators that read or write single elements and slices at public positions.
 #include "frontend/operators.h"
 #include "frontend/ops/contest.h"
+#include "frontend/ops/embedding.h"
 
 namespace copriv::frontend {
 namespace {
@@ -68,6 +69,19 @@ template <Places (*kPlaces)(const Call&)>
 Value gather_at(Call& c) {
   const Places places = kPlaces(c);
   return c.b.reshape(c.b.gather(as_rows(c.b, c.input(), places.width), 0, places.rows), places.shape);
+}
+
+// RoBERTa reads its token types this way, at positions that follow from the padding.
+Value gather_elements(Call& c) {
+  if (c.input(1).constant) return gather_at<element_places>(c);
+  const Value &data = c.input(), &indices = c.input(1);
+  const std::size_t axis = to_axis(c.integer("axis", 0), data.rank());
+  require(indices.rank() == data.rank() && data.shape[axis] == data.size() &&
+              indices.shape[axis] == indices.size(),
+          "with private 'indices', every axis but 'axis' must have one element");
+  const Range range = c.b.known(data).range;
+  if (data.constant && range.least == range.most) return c.b.filled(indices.shape, range.least, data.type);
+  return gather_at_private(c.b, c.b.reshape(data, {data.size()}), indices, 0);
 }
 
 Value product_of_groups(Builder& b, const Value& rows, const std::vector<Indices>& groups) {
@@ -142,7 +156,7 @@ Value triangle(Call& c) {
 
 Operators scatter_operators() {
   return {
-      {"GatherElements", gather_at<element_places>, 2, "axis"},
+      {"GatherElements", gather_elements, 2, "axis"},
       {"GatherND", gather_at<slice_places>, 2, "batch_dims"},
       {"Scatter", scatter_at<element_places>, 3, "axis"},
       {"ScatterElements", scatter_at<element_places>, 3, "axis reduction", Operator::kMayWrap},

@@ -1,5 +1,7 @@
 #include "frontend/ops/tabulated.h"
 
+#include "frontend/masks.h"
+
 namespace copriv::frontend {
 namespace {
 
@@ -22,6 +24,9 @@ std::pair<double, Value> without_factor(Builder& b, const Value& x) {
 Value tabulated(Builder& b, ir::Function function, const Value& x) {
   const ir::FunctionFacts& facts = ir::facts_of(function);
   if (x.constant) return b.fold(x, facts.value);
+  if (const std::optional<Value> masked =
+          facts.is_activation ? activation_of_infinities(b, function, x) : std::nullopt)
+    return *masked;
   const bool takes_factor = facts.has_pole || function == ir::Function::kSqrt;
   const auto [factor, operand] = takes_factor ? without_factor(b, x) : std::pair(1.0, x);
   ir::Lookup lookup{function, factor};

@@ -22,27 +22,26 @@ double silu(double x) { return x * sigmoid(x); }
 double gelu(double x) { return x / 2 * (1 + std::erf(x / std::sqrt(2))); }
 double gelu_tanh(double x) { return x / 2 * (1 + std::tanh(0.7978845608 * (x + 0.044715 * x * x * x))); }
 
-TEST(Smooth, StaysWithinItsBoundAtItsStatedCost) {
+TEST(Smooth, EachSpellingIsOneLookup) {
   struct Case {
     const char* nodes;
     double (*exact)(double);
-    std::size_t relus;
   };
   const std::vector<Case> cases{
-      {"y = Sigmoid(x)", sigmoid, 7},
-      {"y = Tanh(x)", [](double x) { return std::tanh(x); }, 8},
-      {"y = Erf(x)", [](double x) { return std::erf(x); }, 8},
-      {"y = Softplus(x)", [](double x) { return std::max(x, 0.0) + std::log1p(std::exp(-std::abs(x))); }, 6},
-      {"y = Elu(x)", [](double x) { return x > 0 ? x : std::expm1(x); }, 8},
-      {"y = Swish(x)", silu, 8},
-      {"y = Gelu(x)", gelu, 6},
-      {"y = Gelu<approximate = \"tanh\">(x)", gelu_tanh, 6},
-      {"s = Sigmoid(x) y = Mul(s, x)", silu, 8},
-      {"a = Div(x, root) e = Erf(a) s = Add(e, one) p = Mul(x, s) y = Mul(p, half)", gelu, 6},
-      {"a = Div(x, root) e = Erf(a) s = Add(one, e) h = Mul(half, x) y = Mul(h, s)", gelu, 6},
+      {"y = Sigmoid(x)", sigmoid},
+      {"y = Tanh(x)", [](double x) { return std::tanh(x); }},
+      {"y = Erf(x)", [](double x) { return std::erf(x); }},
+      {"y = Softplus(x)", [](double x) { return std::max(x, 0.0) + std::log1p(std::exp(-std::abs(x))); }},
+      {"y = Elu(x)", [](double x) { return x > 0 ? x : std::expm1(x); }},
+      {"y = Swish(x)", silu},
+      {"y = Gelu(x)", gelu},
+      {"y = Gelu<approximate = \"tanh\">(x)", gelu_tanh},
+      {"s = Sigmoid(x) y = Mul(s, x)", silu},
+      {"a = Div(x, root) e = Erf(a) s = Add(e, one) p = Mul(x, s) y = Mul(p, half)", gelu},
+      {"a = Div(x, root) e = Erf(a) s = Add(one, e) h = Mul(half, x) y = Mul(h, s)", gelu},
       {"c = Pow(x, three) d = Mul(c, cubic) e = Add(x, d) f = Mul(gain, e) t = Tanh(f) s = Add(t, one) "
        "h = Mul(half, s) y = Mul(x, h)",
-       gelu_tanh, 6},
+       gelu_tanh},
   };
   Numbers inputs{-1e6, -300, 300, 1e6};
   for (int i = -4096; i <= 4096; ++i) inputs.push_back(i / 256.0);
@@ -55,8 +54,8 @@ TEST(Smooth, StaysWithinItsBoundAtItsStatedCost) {
     const Numbers results = run(graph, inputs);
     for (std::size_t i = 0; i < inputs.size(); ++i)
       ASSERT_NEAR(results[i], test.exact(inputs[i]), 1e-3) << inputs[i];
-    EXPECT_EQ(count_nodes<ir::Relu>(graph), test.relus);
-    EXPECT_EQ(count_nodes<ir::Mul>(graph), 1);
+    EXPECT_EQ(count_nodes<ir::Lookup>(graph), 1);
+    EXPECT_EQ(count_nodes<ir::Mul>(graph), 0);
   }
 }
 

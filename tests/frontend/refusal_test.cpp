@@ -25,26 +25,23 @@ std::string refusal(const std::string& graph, int opset = 18, const ImportOption
 
 TEST(Refusal, OneMessageListsEveryNode) {
   EXPECT_EQ(refusal("(float[1,4] x) => (float y) { s = Softmax(x) a = Relu(s) b = Sin(a) c = Relu(b) "
-                    "d = Relu<gain = 2>(c) e = Div(x, x) y = my.Thing(d, e) }"),
+                    "d = Relu<gain = 2>(c) e = Pow(x, x) y = my.Thing(d, e) }"),
             "test.onnx: cannot compile these nodes (docs/operators.md lists what is supported):\n"
-            "  's' (Softmax): it is supported only as the model's last step, but 'a' (Relu) reads it\n"
             "  'b' (Sin): the operator is supported on constants only\n"
             "  'd' (Relu): attribute 'gain' is not supported\n"
-            "  'e' (Div): 'B' must be a constant, but it depends on the model's input\n"
+            "  'e' (Pow): 'Y' must be a constant, but it depends on the model's input\n"
             "  'y' (my.Thing): the operator is not supported");
 }
 
 TEST(Refusal, NodesAfterARefusedOneAreJudgedButNotOnGuessedShapes) {
   EXPECT_EQ(refusal("(float[1,4] x) => (float y) <float[7,2] w = {1,2,3,4,5,6,7,8,9,10,11,12,13,14}> { "
-                    "a = my.Widen(x) b = MatMul(a, w) c = Sqrt(b) k = Atan(w) r = Sqrt(k) d = Div(c, r) "
-                    "e = Div(x, d) s = Softmax(e) y = Exp(s) }"),
+                    "a = my.Widen(x) b = MatMul(a, w) c = Sin(b) k = Atan(w) r = Sqrt(k) d = Div(c, r) "
+                    "e = Div(x, d) s = Softmax(e) y = Cos(s) }"),
             "test.onnx: cannot compile these nodes (docs/operators.md lists what is supported):\n"
             "  'a' (my.Widen): the operator is not supported\n"
-            "  'c' (Sqrt): the operator is supported on constants only\n"
+            "  'c' (Sin): the operator is supported on constants only\n"
             "  'k' (Atan): the operator is not supported\n"
-            "  'e' (Div): 'B' must be a constant, but it depends on the model's input\n"
-            "  's' (Softmax): it is supported only as the model's last step, but 'y' (Exp) reads it\n"
-            "  'y' (Exp): the operator is supported on constants only");
+            "  'y' (Cos): the operator is supported on constants only");
 }
 
 TEST(Refusal, BrokenGraphsSayWhatIsWrong) {

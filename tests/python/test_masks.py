@@ -156,6 +156,7 @@ def test_infinities_decide_comparisons(tmp_path):
     masked = m.add("Add", scores, low)
     outputs = [m.add("Max", scores, low), m.add("Min", -low, scores), m.add("Max", scores, masked)]
     outputs += [m.add("Relu", masked), m.add("Clip", masked, -1.0, 1.0), m.add("Sigmoid", masked)]
+    outputs += [m.add(op, masked) for op in ("Tanh", "Softplus", "Elu")]
     outputs += [m.add("Cast", m.add(op, scores, low), to=TensorProto.FLOAT) for op in ("Greater", "Less")]
     outputs.append(m.add("Relu", m.add("Where", m.input(private_keep(rng)), scores, -np.inf)))
     assert_matches(m, tmp_path, outputs, 0.003)

@@ -21,8 +21,7 @@ void check_whole_numbers(const bytecode::InputPort& port, const std::vector<doub
     if (classes > 0 && !(is_whole && values[at] >= -classes && values[at] < classes)) {
       fail(
           "{}: element {} of input '{}' must be a whole number below {}, the size of the table that it "
-          "indexes; "
-          "use the model's own tokenizer or categories",
+          "indexes; use the model's own tokenizer or categories",
           origin, at, printable(port.name), classes);
     }
     if (port.is_whole && !is_whole)

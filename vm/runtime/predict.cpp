@@ -160,8 +160,10 @@ std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch
           static_cast<double>(batch) * static_cast<double>(element_count(product->size.left_shape()) +
                                                            element_count(product->size.right_shape()));
       scratch = 4 * kWord * (factors + count);
-      for (const bytecode::Linear& term : cross_terms(*product, instruction.ring))
+      for (const bytecode::Linear& term : cross_terms(*product, instruction.ring)) {
         scratch += linear_scratch(term, 1);
+        merged_parts |= std::uint64_t{1} << term.plan.lattice_variant;
+      }
       tape += kWord * (factors + 2 * count);
     } else if (const auto* lookup = std::get_if<bytecode::Lookup>(&instruction.operation)) {
       // A plane has a bit for each element, and a record's own bookkeeping.
