@@ -204,24 +204,27 @@ class Targets:
         self.judge("encoder layer, times sooner than SPU", peer.seconds / seconds, 5, at_most=False)
 
     def activations(self) -> None:
-        """A product's 128x3072 results go through each. The bytes of the model without one are taken off."""
+        """Each stands between two products, on 128x3072 values. All silent OTs count as its own."""
         generator, samples = np.random.default_rng(0), self.bench.work / "activations.npy"
         np.save(samples, generator.normal(size=(8, 128, 16)).astype(np.float32))
-        weights = onnx.numpy_helper.from_array(generator.normal(0, 0.5, (16, 3072)).astype(np.float32), "w")
+        weights = [
+            onnx.numpy_helper.from_array(generator.normal(0, 0.5, shape).astype(np.float32), name)
+            for name, shape in (("w", (16, 3072)), ("v", (3072, 16)))
+        ]
 
         def total(nodes: str) -> int:
             model = onnx.parser.parse_model(
-                '<ir_version: 9, opset_import: ["" : 20]> g (float[1,128,16] x) => (float[1,128,3072] y) '
-                f"{{ h = MatMul(x, w) {nodes} }}"
+                '<ir_version: 9, opset_import: ["" : 20]> g (float[1,128,16] x) => (float[1,128,16] y) '
+                f"{{ h = MatMul(x, w) {nodes} y = MatMul(a, v) }}"
             )
-            model.graph.initializer.append(weights)
+            model.graph.initializer.extend(weights)
             onnx.save(model, path := self.bench.work / "activation.onnx")
-            return int(self.bench.compile(path, [*PLANNING, "--calibrate", samples]).report["bytes"]["total"])
+            rows = self.bench.compile(path, [*PLANNING, "--calibrate", samples]).report["layers"]
+            return sum(sum(row["bytes"].values()) for row in rows if row["name"] in ("s", "a", "pooled OTs"))
 
-        bare = total("y = Identity(h)")
-        relu = total("y = Relu(h)") - bare
-        for name, nodes in (("GELU", "y = Gelu(h)"), ("SiLU", "s = Sigmoid(h) y = Mul(h, s)")):
-            cost = total(nodes) - bare
+        relu = total("a = Relu(h)")
+        for name, nodes in (("GELU", "a = Gelu(h)"), ("SiLU", "s = Sigmoid(h) a = Mul(h, s)")):
+            cost = total(nodes)
             print(f"{name}: {cost / 128 / 3072:.1f} bytes each, and ReLU {relu / 128 / 3072:.1f}")
             self.judge(f"{name}, bytes over ReLU's", cost / relu, 3)
 

@@ -36,7 +36,7 @@ _REFUSED_NODES = "cannot compile these nodes"
 
 
 def compile(
-    model: "StrPath | onnx.ModelProto | torch.nn.Module | sklearn.base.BaseEstimator",
+    model: "StrPath | bytes | onnx.ModelProto | torch.nn.Module | sklearn.base.BaseEstimator",
     output: StrPath | None = None,
     *,
     example: ArrayLike | tuple[ArrayLike, ...] | Mapping[str, ArrayLike] | None = None,
@@ -147,7 +147,9 @@ def _with_onnx_file(
     """Calls `use` on the model as an ONNX file, which is written to `path` if there is none yet."""
     if isinstance(model, str | os.PathLike):
         return use(Path(model).absolute())
-    if hasattr(model, "SerializeToString"):
+    if isinstance(model, bytes):
+        path.write_bytes(model)
+    elif hasattr(model, "SerializeToString"):
         path.write_bytes(model.SerializeToString())
     elif hasattr(model, "state_dict"):
         from ._from_torch import TorchModel, usable_exporters
@@ -166,8 +168,8 @@ def _with_onnx_file(
         export(last)
     else:
         raise Error(
-            f"cannot compile a {type(model).__name__}; give a path, an onnx.ModelProto, a PyTorch module "
-            "or a scikit-learn estimator"
+            f"cannot compile a {type(model).__name__}; give a path, an onnx.ModelProto or its bytes, "
+            "a PyTorch module or a scikit-learn estimator"
         )
     return use(path)
 

@@ -186,6 +186,12 @@ TEST(Kernels, GuardsAndTheEqualityTest) {
             (vm::Batch{{1, 0, 0, 0}, {1, 0, 0, 0}, {1, Word(-2), 0, 0}, {1, 0, 0, 0}, {0, 1}}));
 }
 
+TEST(Kernels, OneHotRowsSecretProductsAndLookups) {
+  const Sketch sketch = small_attention(3);
+  const vm::Batch expected = vm::simulate(sketch.program, sketch.weights, sketch.inputs);
+  EXPECT_EQ(run_program(sketch)[0], expected[0]);
+}
+
 // The protocols use the fastest variant only. Other processors run these.
 TEST(Kernels, EveryVariantOfTheLanes) {
   constexpr std::size_t kLength = 19, kLeaves = 4, kPitch = 256;

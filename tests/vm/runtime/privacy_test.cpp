@@ -21,8 +21,7 @@ TEST(Privacy, TrafficHasOneSizeForAllInputsAndWeights) {
 
 // A value sent in the clear, or under a stuck mask, would be the same in every run. Only the base OTs' point
 // headers and the zero bits that round a message up to a byte may be, and those never fill a byte.
-TEST(Privacy, EveryByteChangesBetweenRunsOnOneInput) {
-  const Sketch sketch = small_network(1);
+void expect_every_byte_to_change(const Sketch& sketch, bool online_is_whole_bytes) {
   std::vector<PrivateRun> runs;
   runs.reserve(48);
   for (std::uint64_t seed = 0; seed < 48; ++seed) {
@@ -37,10 +36,15 @@ TEST(Privacy, EveryByteChangesBetweenRunsOnOneInput) {
       for (std::size_t i = 0; i < changed.size(); ++i) changed[i] |= first[i] ^ other[i];
     }
     EXPECT_EQ(std::count(changed.begin(), changed.end(), 0), 0);
-    // The online messages here are all whole bytes, so there every bit must change.
+    if (!online_is_whole_bytes) continue;
     const auto online = static_cast<std::ptrdiff_t>(runs[0].stats.bytes.online / 3);
     EXPECT_EQ(std::count(changed.end() - online, changed.end(), 0xff), online);
   }
+}
+
+TEST(Privacy, EveryByteChangesBetweenRunsOnOneInput) {
+  expect_every_byte_to_change(small_network(1), true);
+  expect_every_byte_to_change(small_attention(1), false);
 }
 
 TEST(Privacy, TheShippedGeneratorNeverRepeatsARun) {

@@ -49,4 +49,26 @@ inline Sketch small_network(std::uint64_t seed) {
   return sketch;
 }
 
+// An embedding, attention scores and a guarded table with a ramp.
+inline Sketch small_attention(std::uint64_t seed) {
+  SeededRandom random(seed);
+  const ProductSize embed = {1, 8, 4, 8}, scores = {1, 8, 8, 8};
+  Sketch sketch;
+  Words ids(8);
+  for (Word& id : ids) id = random.between(0, 3);
+  std::size_t x =
+      sketch.add(bytecode::OneHot{4, {0, 1, 2, 3, 4, 5, 6, 7}}, {sketch.input({8}, 24, ids)}, {8, 4}, 24);
+  x = sketch.add(bytecode::Linear{embed.as_convolution(), 4, {}}, {x}, {8, 8}, 24, random.extremes(32, 4));
+  x = sketch.add(bytecode::SecretProduct{.size = scores}, {x, x}, {8, 8}, 24);
+  const bytecode::Lookup table = {.bits = 16,
+                                  .shift = 2,
+                                  .mantissa = 3,
+                                  .knots = {{40, 80, 120}, {120, 200}, {200, 280}},
+                                  .beyond = 70,
+                                  .ramp_shift = 1,
+                                  .guard = 2};
+  sketch.output(sketch.add(table, {x}, {8, 8}, 24));
+  return sketch;
+}
+
 }  // namespace copriv::testing
