@@ -13,8 +13,9 @@ constexpr int kFinestBits = 26;        // below a family's size; float32 has few
 constexpr int kFinestIndexBits = 40;
 
 // What one more bit costs an element of a table lookup, against one of a comparison: in the result or in the
-// finest cells, and in the mantissa, which doubles the table.
-constexpr double kLookupWeight = 4, kMantissaWeight = 20;
+// finest cells, and in the mantissa. That doubles the one-hot vector, so it costs by the cells once they are
+// many.
+constexpr double kLookupWeight = 4, kMantissaWeight = 20, kCellWeight = 0.35;
 constexpr int kFewestMantissaBits = 2;
 constexpr double kAllLeastCosts =
     0.3;  // so that the many small layers of a deep model do not outweigh the large
@@ -115,7 +116,7 @@ Allocation::Allocation(const ir::Graph& graph, std::vector<NodeSummary> summarie
     } else if (std::holds_alternative<ir::Lookup>(node.operation)) {
       value_costs_[id] += kLookupWeight * shares[id];
       weight_costs_[id] = shares[id];
-      total_cost_ += index_cost(id) + mantissa_cost(id);
+      total_cost_ += index_cost(id) + mantissa_cost(id, kFewestMantissaBits);
     }
     for (const ir::NodeId operand : node.operands)
       value_costs_[operand] = std::min(value_costs_[operand] + carried, 1.0);
@@ -124,16 +125,17 @@ Allocation::Allocation(const ir::Graph& graph, std::vector<NodeSummary> summarie
 }
 
 double Allocation::index_cost(ir::NodeId id) const { return least_cost_ + kLookupWeight * weight_costs_[id]; }
-double Allocation::mantissa_cost(ir::NodeId id) const {
-  return least_cost_ + kMantissaWeight * weight_costs_[id];
+double Allocation::mantissa_cost(ir::NodeId id, int bits) const {
+  return least_cost_ + std::max(kMantissaWeight, std::ldexp(kCellWeight, bits)) * weight_costs_[id];
 }
 
 passes::TablePrecision Allocation::table_precision(ir::NodeId id, double variance, int widenings) const {
   const NodeSummary& node = summaries_[id];
   const ir::FunctionFacts& facts = ir::facts_of(std::get<ir::Lookup>(graph_.nodes[id].operation).function);
   const double operand_size = summaries_[graph_.nodes[id].operands[0]].family_size;
-  const int mantissa = std::max(fraction_for(node.mantissa_gain, variance * mantissa_cost(id) / total_cost_),
-                                kFewestMantissaBits + widenings);
+  int mantissa = kFewestMantissaBits + widenings;
+  while (mantissa < fraction_for(node.mantissa_gain, variance * mantissa_cost(id, mantissa) / total_cost_))
+    ++mantissa;
   int index = fraction_for(node.index_gain, variance * index_cost(id) / total_cost_);
   // Near a pole, other inputs come nearer than the samples did.
   if (facts.has_pole) index += 2 * std::ilogb(headroom_) + 1;

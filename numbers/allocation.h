@@ -17,7 +17,7 @@ class Allocation {
 
  private:
   double index_cost(ir::NodeId lookup) const;
-  double mantissa_cost(ir::NodeId lookup) const;
+  double mantissa_cost(ir::NodeId lookup, int bits) const;
   passes::TablePrecision table_precision(ir::NodeId lookup, double variance, int widenings) const;
 
   const ir::Graph& graph_;
