@@ -5,6 +5,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "ir/graph.h"
+
 namespace copriv::ir {
 namespace {
 
@@ -13,6 +15,9 @@ using Form = FunctionFacts::Form;
 double gelu_by_tanh(double x) {
   return x / 2 * (1 + std::tanh(std::sqrt(2 / std::numbers::pi) * (x + 0.044715 * x * x * x)));
 }
+
+// A masked score gives exactly 0, as it does in a table.
+double decay(double x) { return std::abs(x) >= Shortfall::kFar ? 0 : std::exp(-std::abs(x)); }
 
 constexpr std::array<FunctionFacts, 14> kFunctions = {{
     {"sigmoid", [](double x) { return 1 / (1 + std::exp(-x)); }, Form::kOdd, true},
@@ -23,7 +28,7 @@ constexpr std::array<FunctionFacts, 14> kFunctions = {{
     {"gelu-tanh", gelu_by_tanh, Form::kRamp, true},
     {"softplus", [](double x) { return std::max(x, 0.0) + std::log1p(std::exp(-std::abs(x))); }, Form::kRamp,
      true},
-    {"decay", [](double x) { return std::exp(-std::abs(x)); }, Form::kEven, true, 1},
+    {"decay", decay, Form::kEven, true, 1},
     {"exp-of-negative", [](double x) { return std::exp(-x); }, Form::kOneSided},
     {"log", [](double x) { return std::log(x); }, Form::kOneSided, false, 0, true},
     {"sqrt", [](double x) { return std::sqrt(x); }, Form::kOneSided},
