@@ -7,7 +7,6 @@ namespace copriv::ir {
 inline bool needs_samples(const Node& node) {
   const auto* lookup = std::get_if<Lookup>(&node.operation);
   return std::holds_alternative<Shortfall>(node.operation) ||
-         std::holds_alternative<OneHot>(node.operation) ||
          (lookup != nullptr && !facts_of(lookup->function).is_activation);
 }
 

@@ -53,8 +53,10 @@ Widths paper_widths(ir::Graph& graph, const Request& request) {
   const double range = probe_ranges(graph, InputGuess(graph, request.widths.input_range, false),
                                     {usual.widest, usual.narrowest, bound, bound, true}, runner)
                            .reach;
-  for (const ir::NodeId id : ir::input_nodes(graph))
-    std::get<ir::Input>(graph.nodes[id].operation).limit = range;
+  for (const ir::NodeId id : ir::input_nodes(graph)) {
+    auto& input = std::get<ir::Input>(graph.nodes[id].operation);
+    input.limit = std::max(range, least_limit(input));
+  }
   return {
       std::vector(graph.nodes.size(), passes::Precision{bound, passes::kPaperFraction, passes::kPaperRing}),
       {fmt::format(
@@ -188,7 +190,8 @@ class Assumptions {
       auto& input = std::get<ir::Input>(result.graph.nodes[id].operation);
       input.limit =
           asked_.input_range.value_or(std::exp2(std::ceil(std::log2(guess_.extent(index++, result.reach)))));
-      input.least = least_code(graph_.nodes[id]);
+      input.limit = std::max(input.limit, least_limit(input));
+      input.least = input.is_exact || !input.classes.empty() ? 0 : least_code(graph_.nodes[id]);
       // The client holds scaled columns to half of the width.
       double& bound = result.precisions[id].bound;
       bound = input.columns.exponents.empty() ? std::max(bound, 1.001 * input.limit)

@@ -52,12 +52,6 @@ Split split_samples(const ir::Graph& graph, const std::vector<io::Sample>& real)
 
 double power_of_two_above(double x) { return std::exp2(std::ceil(std::log2(x))); }
 
-// Any row of a table may be asked for, and any flag be set, whatever the samples show.
-double least_limit(const ir::Input& input) {
-  return input.classes.empty() ? (input.is_exact ? 1 : 0)
-                               : static_cast<double>(std::ranges::max(input.classes));
-}
-
 // Above 1, the search needs finer widths.
 double excess(const std::optional<Verdict>& verdict, double tolerance) {
   if (!verdict) return INFINITY;
@@ -225,12 +219,13 @@ class Calibration {
   }
 
   Widths accept(std::vector<passes::Precision> widths, const Verdict& verdict, int widenings) {
-    double limit = 0;
+    double limit = 0, refused = 0;
     bool has_columns = false;
     for (const ir::NodeId id : ir::input_nodes(graph_)) {
       auto& input = std::get<ir::Input>(graph_.nodes[id].operation);
       input.limit = std::max(asked_.input_range.value_or(input.limit), least_limit(input));
       limit = std::max(limit, input.limit);
+      if (largest(id) > input.limit) refused = std::max(refused, largest(id));
       has_columns = has_columns || input.columns.exponents.size() > 1;
     }
     std::string note = fmt::format("Calibrated. On {} samples that the search did not use, ", verdict.rows);
@@ -240,6 +235,11 @@ class Calibration {
         "at worst {0}. Every layer has {1} bits of headroom, and inputs must lie within [-{2:g}, {2:g}]{3}.",
         verdict.worst().describe(), asked_.headroom, limit, has_columns ? ", or less in small columns" : "");
     notes_.insert(notes_.begin(), note);
+    if (refused > 0) {
+      notes_.push_back(
+          fmt::format("Warning: a client would refuse some of these samples. --input-range {} covers them.",
+                      power_of_two_above(refused)));
+    }
     if (widenings > 0) {
       notes_.push_back(
           fmt::format("Those samples missed the tolerance at first, so the widths grew by {} bit{}. "

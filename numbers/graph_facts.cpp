@@ -59,6 +59,27 @@ std::vector<bool> nodes_in_steps(const ir::Graph& graph) {
   return is_before;
 }
 
+std::vector<bool> gated_nodes(const ir::Graph& graph) {
+  std::vector<bool> is_gated;
+  const auto gated = [&](ir::NodeId id) -> bool { return is_gated[id]; };
+  for (const ir::Node& node : graph.nodes) {
+    if (const auto* lookup = std::get_if<ir::Lookup>(&node.operation)) {
+      is_gated.push_back(ir::facts_of(lookup->function).is_activation);
+    } else if (std::holds_alternative<ir::Mul>(node.operation)) {
+      is_gated.push_back(std::ranges::any_of(node.operands, gated));
+    } else {
+      is_gated.push_back(!node.operands.empty() && !std::holds_alternative<ir::Conv>(node.operation) &&
+                         std::ranges::all_of(node.operands, gated));
+    }
+  }
+  return is_gated;
+}
+
+double least_limit(const ir::Input& input) {
+  return input.classes.empty() ? (input.is_exact ? 1 : 0)
+                               : static_cast<double>(std::ranges::max(input.classes));
+}
+
 bool is_homogeneous(const ir::Graph& graph) {
   const auto is_zero = [](const ir::Secret& constant) {
     return !constant || passes::largest_magnitude(constant->data) == 0;

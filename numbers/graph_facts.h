@@ -13,11 +13,17 @@ bool has_operation(const ir::Graph& graph) {
 // The nodes that depend on the input through comparisons only, such as an ArgMax's index.
 std::vector<bool> discrete_nodes(const ir::Graph& graph);
 
+// The nodes that are activations' results, or gated by them, with no weights since: a recurrent state, say.
+std::vector<bool> gated_nodes(const ir::Graph& graph);
+
 // Whether a Step can flip by a rounding error.
 bool compares_real_numbers(const ir::Graph& graph);
 
 // The nodes that count in a quantizer's steps: from the layer before a Round to the layer after it.
 std::vector<bool> nodes_in_steps(const ir::Graph& graph);
+
+// Any row of a table may be asked for, and any flag be set, so the input's limit must be at least this.
+double least_limit(const ir::Input& input);
 
 // Whether doubling the input doubles every node: then nothing in the model says how large inputs are.
 bool is_homogeneous(const ir::Graph& graph);

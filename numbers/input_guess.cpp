@@ -124,9 +124,9 @@ InputGuess::InputGuess(const ir::Graph& graph, std::optional<double> input_range
     const ir::Node& node = graph.nodes[id];
     const auto& input = std::get<ir::Input>(node.operation);
     const std::size_t count = element_count(node.shape);
-    Elements& elements = inputs_.emplace_back(
-        Elements{node.shape, std::vector<double>(count), std::vector<double>(count, 1), input.values});
-    if (!trusts_the_model || input.values == ir::Input::Values::kFlags) continue;
+    Elements& elements = inputs_.emplace_back(Elements{
+        node.shape, std::vector<double>(count), std::vector<double>(count, 1), input.values, input.classes});
+    if (!trusts_the_model || input.values == ir::Input::Values::kFlags || !input.classes.empty()) continue;
     if (input.units) {
       if (suits_the_defaults(input) && !(input_range > kRawPixels)) continue;
       elements.centres = input.centres->data;
@@ -159,6 +159,8 @@ io::Sample InputGuess::draw(double least, double most, std::mt19937_64& generato
       tensor.data[i] = std::clamp(tensor.data[i] + offset * input.units[i], -range_, range_);
       if (is_whole) tensor.data[i] = std::round(tensor.data[i]);
       if (input.values == ir::Input::Values::kFlags) tensor.data[i] = offset > (least + most) / 4 ? 1 : 0;
+      if (const std::size_t rows = input.classes.empty() ? 0 : input.classes[i % input.classes.size()])
+        tensor.data[i] = static_cast<double>(generator() % rows);
     }
   }
   return sample;

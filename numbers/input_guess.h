@@ -20,6 +20,7 @@ class InputGuess {
   Source source() const { return source_; }
 
   // A synthetic input, each element uniform from `least` to `most` units off its centre, within the range.
+  // An id is any row of its table.
   io::Sample draw(double least, double most, std::mt19937_64& generator) const;
 
   // Below 1, a size that inputs may also have: the first biases are that small, though the weights are usual.
@@ -33,6 +34,7 @@ class InputGuess {
     Shape shape;
     std::vector<double> centres, units;
     ir::Input::Values values;
+    std::vector<std::size_t> classes;
   };
 
   std::vector<Elements> inputs_;

@@ -14,6 +14,7 @@ using Rows = std::vector<std::span<const double>>;
 
 constexpr double kPeakOverRms = 3;
 constexpr double kLeastProbabilitySpread = 1e-4;
+constexpr double kLeastGatedSpread = 1e-3;    // of the output's RMS
 constexpr double kFloatResolution = 0x1p-20;  // a few roundings of float32, which the model itself makes
 constexpr std::size_t kFewColumns = 64;
 constexpr double kLikeSize = 4;
@@ -89,7 +90,7 @@ const OutputError& Verdict::worst() const {
 Yardstick::Yardstick(const ir::Graph& graph, std::span<const io::Sample> outputs, double tolerance,
                      bool is_noise)
     : rounds_(has_operation<ir::Round>(graph)) {
-  const std::vector<bool> is_discrete = discrete_nodes(graph);
+  const std::vector<bool> is_discrete = discrete_nodes(graph), is_gated = gated_nodes(graph);
   for (const ir::Output& output : graph.outputs) {
     Shape shape = graph.nodes[output.node].shape;
     const std::size_t index = outputs_.size();
@@ -108,9 +109,11 @@ Yardstick::Yardstick(const ir::Graph& graph, std::span<const io::Sample> outputs
       }
     }
     scale.rms = std::sqrt(energy / std::max(count, 1.0));
+    // A unit that is saturated on every sample moves by no more than runtimes' own sigmoids err.
+    const double shut = is_gated[output.node] ? std::min(scale.rms, 1.0) * kLeastGatedSpread : 0;
     for (const Interval& column : columns) {
       const double size = column.magnitude(), spread = is_noise || column.spread() == 0 ? size : 0;
-      scale.spreads.push_back(std::max({column.spread(), spread, size * kFloatResolution / tolerance,
+      scale.spreads.push_back(std::max({column.spread(), spread, size * kFloatResolution / tolerance, shut,
                                         least_spread(output.finish, tolerance)}));
     }
     if (columns.size() > kFewColumns) pool_positions(scale.spreads, shape);
