@@ -1,4 +1,4 @@
-// Convolution and its transpose, in one or two dimensions.
+// Convolution and its transpose, in one to three dimensions.
 #include "frontend/operators.h"
 #include "frontend/ops/windows.h"
 
@@ -8,11 +8,10 @@ namespace {
 // The spatial extents of the weight.
 Shape kernel_of(const Call& c) {
   const Value &x = c.input(), &weight = c.constant(1, "W");
-  require_support(weight.rank() <= 4,
-                  "only 1-D and 2-D convolutions are supported, but its weight has shape {}",
+  require_support(weight.rank() <= 5,
+                  "only 1-D, 2-D and 3-D convolutions are supported, but its weight has shape {}",
                   to_string(weight.shape));
-  require(x.rank() == 3 || x.rank() == 4,
-          "only 1-D and 2-D convolutions are supported, but its input has shape {}", to_string(x.shape));
+  require(x.rank() >= 3, "its input of shape {} has no spatial axis", to_string(x.shape));
   require(weight.rank() == x.rank() && weight.size() > 0 && x.size() > 0,
           "a weight of shape {} does not fit an input of shape {}", to_string(weight.shape),
           to_string(x.shape));
@@ -22,35 +21,64 @@ Shape kernel_of(const Call& c) {
   return kernel;
 }
 
+// `bias` is null or has a number for each filter.
+Value convolve(Builder& b, const Value& x, const Value& weight, const ir::Secret& bias, std::size_t groups,
+               std::span<const ConvAxis> axes);
+
 // A 1-D convolution is a 2-D one of height 1.
-Value as_image(Builder& b, const Value& x) {
-  return x.rank() == 4 ? x : b.reshape(x, {x.shape[0], x.shape[1], 1, x.shape[2]});
+Value convolve_lines(Builder& b, const Value& x, const Value& weight, const ir::Secret& bias,
+                     std::size_t groups, const ConvAxis& axis) {
+  const auto as_image = [&](const Value& v) { return b.reshape(v, {v.shape[0], v.shape[1], 1, v.shape[2]}); };
+  const Value y = convolve(b, as_image(x), as_image(weight), bias, groups, std::array{ConvAxis{}, axis});
+  return b.reshape(y, {y.shape[0], y.shape[1], y.shape[3]});
 }
 
-Value like_input(const Call& c, const Value& y) {
-  return c.input().rank() == 4 ? y : c.b.reshape(y, {y.shape[0], y.shape[1], y.shape[3]});
+// Each depth of the result is one picture of a batch, whose channels are the slices under the kernel.
+Value convolve_volumes(Builder& b, const Value& x, const Value& weight, const ir::Secret& bias,
+                       std::size_t groups, std::span<const ConvAxis> axes) {
+  const ConvAxis& depth = axes[0];
+  require(depth.reach() <= depth.padded(), "its window ({}) is larger than its padded input ({})",
+          depth.reach(), depth.padded());
+  const std::size_t batch = x.shape[0], channels = x.shape[1], outputs = depth.output();
+  b.reserve_rows(outputs, depth.kernel);
+  Indices slices;
+  for (std::size_t position = 0; position < outputs; ++position) {
+    for (std::size_t tap = 0; tap < depth.kernel; ++tap) {
+      const std::size_t source = depth.source(position, tap);
+      slices.push_back(source < depth.input ? source : kNoIndex);
+    }
+  }
+  const Indices swapped = {0, 2, 1, 3, 4};
+  const Value windows =
+      b.reshape(b.gather(x, 2, slices), {batch, channels, outputs, depth.kernel * x.shape[3], x.shape[4]});
+  const Value pictures = b.reshape(b.transpose(windows, swapped),
+                                   {batch * outputs, channels * depth.kernel, x.shape[3], x.shape[4]});
+  const Shape& w = weight.shape;
+  const Value y = convolve(b, pictures, b.reshape(weight, {w[0], w[1] * w[2], w[3], w[4]}), bias, groups,
+                           axes.subspan(1));
+  return b.transpose(b.reshape(y, {batch, outputs, w[0], y.shape[2], y.shape[3]}), swapped);
 }
 
-Value bias_of(const Call& c, std::size_t filters) {
-  return c.b.reshape(c.constant(2, "B"), {1, filters, 1, 1});
-}
-
-Value convolve(Builder& b, const Value& x, const Value& weight, ir::Secret bias, std::size_t groups,
-               const ConvAxis& height, const ConvAxis& width) {
-  const ConvShape shape{x.shape[0], x.shape[1], weight.shape[0], groups, height, width};
+Value convolve(Builder& b, const Value& x, const Value& weight, const ir::Secret& bias, std::size_t groups,
+               std::span<const ConvAxis> axes) {
+  require(weight.shape[1] * groups == x.shape[1],
+          "a weight of shape {} does not fit {} channels in {} groups", to_string(weight.shape), x.shape[1],
+          groups);
+  if (axes.size() == 1) return convolve_lines(b, x, weight, bias, groups, axes[0]);
+  if (axes.size() == 3) return convolve_volumes(b, x, weight, bias, groups, axes);
+  const ConvShape shape{x.shape[0], x.shape[1], weight.shape[0], groups, axes[0], axes[1]};
   validate(shape);
-  require(weight.shape == shape.weight_shape(), "a weight of shape {} does not fit {} channels in {} groups",
-          to_string(weight.shape), shape.channels, groups);
-  return b.emit(ir::Conv{shape, weight.constant, std::move(bias)}, {x}, shape.output_shape());
+  return b.emit(ir::Conv{shape, weight.constant, bias}, {x}, shape.output_shape());
+}
+
+Value bias_of(const Call& c, std::size_t filters, std::size_t rank) {
+  return along_axis(c.b, c.b.reshape(c.constant(2, "B"), {filters}), 1, rank);
 }
 
 Value conv(Call& c) {
-  std::vector<ConvAxis> axes = window_axes(c, kernel_of(c));
-  if (axes.size() == 1) axes.insert(axes.begin(), ConvAxis{});
-  const Value weight = as_image(c.b, c.input(1));
-  const ir::Secret bias = c.has_input(2) ? bias_of(c, weight.shape[0]).constant : nullptr;
-  return like_input(c, convolve(c.b, as_image(c.b, c.input()), weight, bias, c.extents("group", 1, 1)[0],
-                                axes[0], axes[1]));
+  const std::vector<ConvAxis> axes = window_axes(c, kernel_of(c));
+  const ir::Secret bias = c.has_input(2) ? bias_of(c, c.input(1).shape[0], 4).constant : nullptr;
+  return convolve(c.b, c.input(), c.input(1), bias, c.extents("group", 1, 1)[0], axes);
 }
 
 // Tap k takes input i to output i * stride + k * dilation - crop.
@@ -78,7 +106,7 @@ std::vector<TransposedAxis> transposed_axes(const Call& c, const Shape& kernel) 
   require(wanted.empty() || wanted.size() == count || wanted.size() == count + 2,
           "output_shape has the wrong length");
   const std::string_view rule = padding_rule(c);
-  std::vector<TransposedAxis> axes(2 - count);
+  std::vector<TransposedAxis> axes;
   for (std::size_t i = 0; i < count; ++i) {
     TransposedAxis axis{static_cast<std::int64_t>(c.input().shape[2 + i]),
                         static_cast<std::int64_t>(kernel[i]), strides[i], dilations[i], pads[i]};
@@ -138,34 +166,38 @@ Value interleave(Builder& b, const std::vector<Value>& parts, std::size_t along,
   return b.gather(b.concat(parts, along), along, sources);
 }
 
-// From [channels, filters of a group, height, width] to a convolution's order.
+// From [channels, filters of a group, kernel] to a convolution's order.
 Value filters_first(Builder& b, const Value& weight, std::size_t groups) {
-  const Shape& s = weight.shape;
+  Shape s = weight.shape;
   require(s[0] % groups == 0, "{} channels do not split into {} groups", s[0], groups);
-  const Value split = b.reshape(weight, {groups, s[0] / groups, s[1], s[2] * s[3]});
-  return b.reshape(b.transpose(split, {0, 2, 1, 3}), {groups * s[1], s[0] / groups, s[2], s[3]});
+  const Value split = b.reshape(weight, {groups, s[0] / groups, s[1], span_of(s, 2, s.size())});
+  s[0] = groups * split.shape[2];
+  s[1] = split.shape[1];
+  return b.reshape(b.transpose(split, {0, 2, 1, 3}), s);
+}
+
+// `chosen` has the phase of each axis that `x` and `weight` have been narrowed to so far.
+Value convolve_phases(Builder& b, const Value& x, const Value& weight, std::size_t groups,
+                      const std::vector<TransposedAxis>& axes, std::vector<ConvAxis> chosen = {}) {
+  if (chosen.size() == axes.size()) return convolve(b, x, weight, nullptr, groups, chosen);
+  const TransposedAxis& axis = axes[chosen.size()];
+  const std::size_t along = 2 + chosen.size();
+  const std::vector<Phase> phases = phases_of(axis);
+  std::vector<Value> parts;
+  chosen.emplace_back();
+  for (const Phase& phase : phases) {
+    chosen.back() = phase.axis;
+    const Value part = b.slice(x, along, phase.first_input, phase.axis.input);
+    parts.push_back(convolve_phases(b, part, b.gather(weight, along, phase.taps), groups, axes, chosen));
+  }
+  return interleave(b, parts, along, phases, axis);
 }
 
 Value conv_transpose(Call& c) {
-  Builder& b = c.b;
   const std::vector<TransposedAxis> axes = transposed_axes(c, kernel_of(c));
   const std::size_t groups = c.extents("group", 1, 1)[0];
-  const Value x = as_image(b, c.input()), weight = filters_first(b, as_image(b, c.input(1)), groups);
-  const std::vector<Phase> rows = phases_of(axes[0]), columns = phases_of(axes[1]);
-  std::vector<Value> bands;
-  for (const Phase& row : rows) {
-    const Value band = b.slice(x, 2, row.first_input, row.axis.input),
-                band_taps = b.gather(weight, 2, row.taps);
-    std::vector<Value> parts;
-    for (const Phase& column : columns) {
-      const Value part = b.slice(band, 3, column.first_input, column.axis.input);
-      parts.push_back(
-          convolve(b, part, b.gather(band_taps, 3, column.taps), nullptr, groups, row.axis, column.axis));
-    }
-    bands.push_back(interleave(b, parts, 3, columns, axes[1]));
-  }
-  const Value y = interleave(b, bands, 2, rows, axes[0]);
-  return like_input(c, c.has_input(2) ? b.add(y, bias_of(c, weight.shape[0])) : y);
+  const Value y = convolve_phases(c.b, c.input(), filters_first(c.b, c.input(1), groups), groups, axes);
+  return c.has_input(2) ? c.b.add(y, bias_of(c, y.shape[1], y.rank())) : y;
 }
 
 }  // namespace
