@@ -56,6 +56,11 @@ Value swish(Call& c) {
   return c.b.times(smooth(c.b, ir::Function::kSilu, c.b.times(c.input(), alpha)), 1 / alpha);
 }
 
+Value mish(Call& c) {
+  const Value& x = c.input();
+  return c.b.multiply(x, smooth(c.b, ir::Function::kTanh, smooth(c.b, ir::Function::kSoftplus, x)));
+}
+
 Value exponential_linear(Call& c) { return elu(c.b, c.input(), c.real("alpha", 1)); }
 
 Value scaled_exponential_linear(Call& c) {
@@ -74,6 +79,7 @@ Operators activation_operators() {
       {"HardSigmoid", hard_sigmoid, 1, "alpha beta"},
       {"HardSwish", hard_swish},
       {"LeakyRelu", leaky_relu, 1, "alpha"},
+      {"Mish", mish},
       {"PRelu", prelu, 2, "", Operator::kMayWrap},
       {"Relu", relu},
       {"Selu", scaled_exponential_linear, 1, "alpha gamma"},

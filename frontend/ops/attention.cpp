@@ -37,28 +37,53 @@ Value as_offsets(const Call& c, const Value& allowed) {
                         {allowed, scalar(0, DataType::kFloat), scalar(-INFINITY, DataType::kFloat)});
 }
 
-Value with_masks(const Call& c, Value scores, std::size_t past) {
+// The keys past the end of a short mask are hidden.
+Value with_given_mask(const Call& c, const Value& scores) {
   Builder& b = c.b;
-  const std::size_t queries = scores.shape[2], keys = scores.shape[3];
-  if (c.has_input(3)) {
-    const Value& mask = c.input(3);
-    require_support(mask.rank() > 0 && mask.shape.back() == keys,
-                    "a mask that is shorter than the keys is not supported");
-    require(broadcast_shape(scores.shape, mask.shape) == scores.shape, "its mask does not broadcast to {}",
-            to_string(scores.shape));
-    scores = b.add(scores, mask.type == DataType::kBool ? as_offsets(c, mask) : mask);
+  Value mask = c.input(3);
+  const std::size_t keys = scores.shape[3];
+  require(mask.rank() > 0, "its mask is a scalar");
+  if (Shape rest = mask.shape; rest.back() < keys) {
+    rest.back() = keys - rest.back();
+    mask = b.concat({mask, b.filled(rest, mask.type == DataType::kBool ? 0 : -INFINITY, mask.type)},
+                    mask.rank() - 1);
   }
-  if (!c.flag("is_causal")) return scores;
-  std::size_t at = 0;
-  return b.add(scores, b.fold(b.filled({queries, keys}, 0, DataType::kFloat), [&](double) {
-    const std::size_t place = at++;
-    return place % keys <= place / keys + past ? 0 : -INFINITY;
-  }));
+  require(broadcast_shape(scores.shape, mask.shape) == scores.shape, "its mask does not broadcast to {}",
+          to_string(scores.shape));
+  return b.add(scores, c.input(3).type == DataType::kBool ? as_offsets(c, mask) : mask);
+}
+
+Value counting(Builder& b, const Shape& shape) {
+  double next = 0;
+  return b.fold(b.filled(shape, 0, DataType::kInt64), [&](double) { return next++; });
+}
+
+// Hides keys by their place: after a query, outside its window, or in the padding of a cache.
+Value with_place_masks(const Call& c, const Value& scores, std::size_t past) {
+  Builder& b = c.b;
+  const Value keys = counting(b, {scores.shape[3]});
+  std::optional<Value> allowed;
+  const auto demand = [&](const char* comparison, const Value& x, const Value& y) {
+    const Value holds = apply_operator(c, comparison, {x, y});
+    allowed = allowed ? apply_operator(c, "And", {*allowed, holds}) : holds;
+  };
+  Value first_query = scalar(static_cast<double>(past), DataType::kInt64);
+  if (c.has_input(6)) {
+    require(past == 0, "nonpad_kv_seqlen cannot go with past keys");
+    const Value lengths = b.reshape(c.input(6), {scores.shape[0], 1, 1, 1});
+    demand("Less", keys, lengths);
+    first_query = b.shifted(lengths, -static_cast<double>(scores.shape[2]));
+  }
+  const Value queries = b.add(counting(b, {scores.shape[2], 1}), first_query);
+  const double before = c.real("left_window_size", -1),
+               after = c.flag("is_causal") ? 0 : c.real("right_window_size", -1);
+  if (before >= 0) demand("GreaterOrEqual", keys, b.shifted(queries, -before));
+  if (after >= 0) demand("LessOrEqual", keys, b.shifted(queries, after));
+  return allowed ? b.add(scores, as_offsets(c, *allowed)) : scores;
 }
 
 Value attention(Call& c) {
   Builder& b = c.b;
-  require_support(!c.has_input(6), "nonpad_kv_seqlen is not supported; give a mask");
   const Value queries = by_head(c, c.input(0), "q_num_heads");
   Value keys = by_head(c, c.input(1), "kv_num_heads"), values = by_head(c, c.input(2), "kv_num_heads");
   const std::size_t fresh = keys.shape[2], heads = queries.shape[1];
@@ -66,16 +91,21 @@ Value attention(Call& c) {
   if (c.has_input(5)) values = b.concat({c.input(5), values}, 2);
   require(queries.size() > 0 && keys.rank() == 4 && values.rank() == 4,
           "its inputs are empty, or differ in rank");
-  c.further_outputs = {keys, values};
 
   const double scale = c.real("scale", 1 / std::sqrt(static_cast<double>(queries.shape[3]))),
                cap = c.real("softcap", 0);
-  Value scores = matrix_product(b, b.times(queries, cap > 0 ? scale / cap : scale),
-                                swap_last_axes(b, for_each_query_head(b, keys, heads)));
-  if (cap > 0) scores = b.times(tabulated(b, ir::Function::kTanh, scores), cap);
-  scores = with_masks(c, scores, keys.shape[2] - fresh);
+  const Value products = matrix_product(b, b.times(queries, cap > 0 ? scale / cap : scale),
+                                        swap_last_axes(b, for_each_query_head(b, keys, heads)));
+  const Value capped = cap > 0 ? b.times(tabulated(b, ir::Function::kTanh, products), cap) : products;
+  const Value scores =
+      with_place_masks(c, c.has_input(3) ? with_given_mask(c, capped) : capped, keys.shape[2] - fresh);
   require_support(!scores.constant, "its queries and keys are all constants");
-  const Value result = matrix_product(b, inner_softmax(b, scores), for_each_query_head(b, values, heads));
+  const Value weights = inner_softmax(b, scores);
+  const std::array stages = {b.times(products, cap > 0 ? cap : 1), capped, scores, weights};
+  const std::size_t stage = c.integer("qk_matmul_output_mode", 0);
+  require_support(stage < stages.size(), "qk_matmul_output_mode={} is not supported", stage);
+  c.further_outputs = {keys, values, stages[stage]};
+  const Value result = matrix_product(b, weights, for_each_query_head(b, values, heads));
   return c.input(0).rank() == 3 ? side_by_side(b, result) : result;
 }
 
@@ -113,7 +143,8 @@ Value rotary_embedding(Call& c) {
 Operators attention_operators() {
   return {
       {"Attention", attention, 7,
-       "is_causal kv_num_heads q_num_heads qk_matmul_output_mode scale softcap softmax_precision"},
+       "is_causal kv_num_heads left_window_size q_num_heads qk_matmul_output_mode right_window_size scale "
+       "softcap softmax_precision"},
       {"RotaryEmbedding", rotary_embedding, 4, "interleaved num_heads rotary_embedding_dim"},
   };
 }

@@ -10,14 +10,25 @@ Value row_mean(Builder& b, const Value& x) {
   return b.times(b.sum_along(x, x.rank() - 1), 1 / static_cast<double>(x.shape.back()));
 }
 
+Value inverse_deviation(const Call& c, const Value& centred) {
+  Builder& b = c.b;
+  const Value variance = b.shifted(row_mean(b, b.multiply(centred, centred)), c.real("epsilon", 1e-5F));
+  return tabulated(b, ir::Function::kInverseSqrt, variance);
+}
+
 // Each run of the axes from `first` on, divided by its root mean square, with or without its mean.
-Value standardized(const Call& c, const Value& x, std::size_t first, bool centres) {
+// The statistics become the node's further outputs.
+Value standardized(Call& c, const Value& x, std::size_t first, bool centres) {
   Builder& b = c.b;
   require(x.size() > 0, "its input is empty");
   return along_last_axis(b, x, first, x.rank(), [&](const Value& rows) {
-    const Value centred = centres ? b.subtract(rows, row_mean(b, rows)) : rows;
-    const Value variance = b.shifted(row_mean(b, b.multiply(centred, centred)), c.real("epsilon", 1e-5F));
-    return b.multiply(centred, tabulated(b, ir::Function::kInverseSqrt, variance));
+    const Value mean = row_mean(b, rows), centred = centres ? b.subtract(rows, mean) : rows;
+    const Value factor = inverse_deviation(c, centred);
+    Shape shape = x.shape;
+    std::fill(shape.begin() + static_cast<std::ptrdiff_t>(first), shape.end(), 1);
+    if (centres) c.further_outputs.push_back(b.reshape(mean, shape));
+    c.further_outputs.push_back(b.reshape(factor, shape));
+    return b.multiply(centred, factor);
   });
 }
 
@@ -42,10 +53,10 @@ Value skip_normalization(Call& c) {
   Value sum = c.b.add(c.input(0), c.input(1));
   if (const std::optional<Value> bias = c.optional_input(kCentres ? 4 : 3)) sum = c.b.add(sum, *bias);
   require(sum.rank() > 0, "its input is a scalar");
+  const Value y = standardized(c, sum, sum.rank() - 1, kCentres);
   for (std::size_t i = 1; i < std::min<std::size_t>(c.node.outputs.size(), 3); ++i)
     require_support(c.node.outputs[i].empty(), "its mean and deviation are not supported as outputs");
   c.further_outputs.assign(3, sum);
-  const Value y = standardized(c, sum, sum.rank() - 1, kCentres);
   return scaled(c.b, y, c.input(2), kCentres ? c.optional_input(3) : std::nullopt);
 }
 
