@@ -39,6 +39,7 @@ auto fields_of(T& x) {
     return tie(x.operation, x.operands, x.shape, x.ring, x.scale, x.layer);
   if constexpr (is_same_v<U, ColumnScales>) return tie(x.run, x.exponents);
   if constexpr (is_same_v<U, ModelFacts>) return tie(x.separate_rows, x.class_values);
+  if constexpr (is_same_v<U, FixedInput>) return tie(x.name, x.values);
   if constexpr (is_same_v<U, Layer>) return tie(x.name, x.op);
   if constexpr (is_same_v<U, Finish::Quantization>) return tie(x.scale, x.zero_point, x.least, x.most);
   if constexpr (is_same_v<U, Finish>) return tie(x.kind, x.length, x.stride, x.quantization);
@@ -81,7 +82,7 @@ auto version_3_fields_of(T& x) {
   using U = std::remove_const_t<T>;
   using std::is_same_v, std::tie;
   if constexpr (is_same_v<U, ModelFacts>)
-    return tie(x.column_names, x.tokenizer, x.sample_rate);
+    return tie(x.column_names, x.tokenizer, x.sample_rate, x.fixed_inputs);
   else if constexpr (is_same_v<U, ProductPlan>)
     return tie(x.lattice_variant);
   else if constexpr (is_same_v<U, InputPort>)

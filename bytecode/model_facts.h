@@ -4,6 +4,13 @@
 
 namespace copriv {
 
+// An input that was given its value when compiling. One number stands for all its elements.
+struct FixedInput {
+  std::string name;
+  std::vector<double> values;
+  bool operator==(const FixedInput&) const = default;
+};
+
 // What the client must know of a model to feed it and to read its answer. All of it is public.
 struct ModelFacts {
   // The first axis of every input and output is a batch, whose rows do not affect each other.
@@ -16,6 +23,7 @@ struct ModelFacts {
   std::string tokenizer;
   // Of the sound that the model was trained on, in hertz. 0 means that it is not known.
   std::size_t sample_rate = 0;
+  std::vector<FixedInput> fixed_inputs;
   bool operator==(const ModelFacts&) const = default;
 };
 

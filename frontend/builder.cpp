@@ -109,13 +109,22 @@ void Builder::reserve_rows(std::size_t rows, std::size_t terms) {
   budget.spend(rows, kRowBytes + kTermBytes * std::min(terms, kMaxElements));
 }
 
+// With no `order`, the elements stay where they are.
+Value Builder::rearranged(const Value& x, const Shape& shape, const Indices& order) {
+  ir::Secret once;
+  ir::Secret& result = is_in_loop ? rearranged_[{x.constant, shape, order}] : once;
+  if (!result) {
+    budget.spend(x.size(), sizeof(double));
+    const std::vector<double>& data = x.constant->data;
+    result = ir::make_secret({shape, order.empty() ? data : copriv::transpose(data, x.shape, order)});
+  }
+  return {shape, x.type, result};
+}
+
 Value Builder::reshape(Value x, const Shape& shape) {
   require(checked_size(shape) == x.size(), "shape {} cannot become {}", to_string(x.shape), to_string(shape));
   if (shape == x.shape) return x;
-  if (x.constant) {
-    budget.spend(x.size(), sizeof(double));
-    return constant_value({shape, x.constant->data}, x.type);
-  }
+  if (x.constant) return rearranged(x, shape, {});
   x.node = emit(ir::Reshape{}, {x}, shape).node;
   x.shape = shape;
   return x;
@@ -132,10 +141,7 @@ Value Builder::transpose(Value x, const Indices& order) {
   require(is_permutation(order, x.rank()), "perm is no permutation of the axes of {}", to_string(x.shape));
   if (std::is_sorted(order.begin(), order.end())) return x;
   const Shape shape = permuted(x.shape, order);
-  if (x.constant) {
-    budget.spend(x.size(), sizeof(double));
-    return constant_value({shape, copriv::transpose(x.constant->data, x.shape, order)}, x.type);
-  }
+  if (x.constant) return rearranged(x, shape, order);
   x.node = emit(ir::Transpose{order}, {x}, shape).node;
   x.shape = shape;
   return x;

@@ -37,6 +37,7 @@ class Builder {
   std::map<ir::NodeId, Value> undefined_rows;  // for a softmax: flags of the rows where a float would be NaN
   std::map<ir::NodeId, ir::NodeId> nan_tests;  // the softmax that each such IsNaN reads
   std::function<bool(const std::string& name)> rounds_quantized;  // whether this QuantizeLinear rounds
+  bool is_in_loop = false;  // then all turns share each reshaped or transposed constant
 
   Value input(const std::string& input_name, const Shape& shape, DataType type, const Known& known);
   Value value_of(ir::NodeId node) const { return {graph.nodes[node].shape, DataType::kFloat, nullptr, node}; }
@@ -88,8 +89,10 @@ class Builder {
 
  private:
   ir::Secret fitted(const Value& constant, const Shape& shape);
+  Value rearranged(const Value& x, const Shape& shape, const Indices& order);
 
-  std::vector<Known> known_;  // for each node
+  std::map<std::tuple<ir::Secret, Shape, Indices>, ir::Secret> rearranged_;  // in loops
+  std::vector<Known> known_;                                                 // for each node
 };
 
 }  // namespace copriv::frontend

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "base/text.h"
+#include "ir/edit.h"
 
 namespace copriv::frontend {
 namespace {
@@ -17,6 +18,25 @@ Integers to_integers(const std::vector<double>& numbers, std::string_view role) 
   Integers result;
   for (const double x : numbers) result.push_back(to_integer(x, role));
   return result;
+}
+
+// Names the inputs behind a node, if the model has others that would stay private.
+std::string inputs_to_fix(Builder& b, ir::NodeId last) {
+  b.budget.spend(last, 1);
+  std::vector<bool> is_read(b.graph.nodes.size());
+  is_read[last] = true;
+  for (ir::NodeId id = last + 1; id-- > 0;) {
+    if (!is_read[id]) continue;
+    for (const ir::NodeId operand : b.graph.nodes[id].operands) is_read[operand] = true;
+  }
+  const std::vector<ir::NodeId> inputs = ir::input_nodes(b.graph);
+  std::vector<std::string> names;
+  for (const ir::NodeId id : inputs) {
+    if (is_read[id]) names.push_back(b.graph.nodes[id].name);
+  }
+  if (names.empty() || names.size() == inputs.size()) return "the model's input";
+  return fmt::format("{}; if that is no secret, give its value with --fix {}=VALUE", quoted_list(names),
+                     printable(names[0]));
 }
 
 }  // namespace
@@ -34,10 +54,10 @@ std::vector<Value> Call::all_inputs() const {
   return values;
 }
 
-const Value& Call::constant(std::size_t index, const char* role) const {
-  require_support(input(index).constant != nullptr,
-                  "'{}' must be a constant, but it depends on the model's input", role);
-  return input(index);
+const Value& Call::constant(const Value& x, const char* role) const {
+  if (x.constant) return x;
+  throw Unsupported(
+      fmt::format("'{}' must be a constant, but it depends on {}", role, inputs_to_fix(b, x.node)));
 }
 
 Integers Call::constant_integers(std::size_t index, const char* role) const {

@@ -16,6 +16,8 @@ struct Call {
   std::vector<std::optional<Value>> inputs;
   std::vector<Value> further_outputs;  // after the one that the operator returns
   bool is_last_step = true;  // only operators that take a pending softmax lie between it and the outputs
+  // Lays out one turn of a loop's body, which may read the tensors around the node.
+  std::function<std::vector<Value>(const GraphSpec& body, const std::vector<Value>& arguments)> run_body;
 
   bool has_input(std::size_t index) const { return index < inputs.size() && inputs[index]; }
   const Value& input(std::size_t index = 0) const;
@@ -24,7 +26,8 @@ struct Call {
   }
   std::vector<Value> all_inputs() const;
   // An input that may not depend on the client's data. `role` is its name in ONNX.
-  const Value& constant(std::size_t index, const char* role) const;
+  const Value& constant(std::size_t index, const char* role) const { return constant(input(index), role); }
+  const Value& constant(const Value& x, const char* role) const;
   Integers constant_integers(std::size_t index, const char* role) const;
 
   bool has(std::string_view name) const { return node.attributes.contains(name); }

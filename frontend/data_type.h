@@ -10,6 +10,7 @@ namespace copriv::frontend {
 enum class DataType : int {
   kFloat = 1,
   kUint8 = 2,
+  kInt32 = 6,
   kInt64 = 7,
   kString = 8,
   kBool = 9,

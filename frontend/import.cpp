@@ -23,35 +23,42 @@ std::string with_open_dimensions(const Shape& shape) {
 }
 
 void check_option_names(const std::vector<InputSpec>& inputs, const ImportOptions& options) {
-  std::string names;
-  for (const InputSpec& input : inputs)
-    names += fmt::format("{}'{}'", names.empty() ? "" : ", ", printable(input.name));
+  std::vector<std::string> names(inputs.size());
+  std::ranges::transform(inputs, names.begin(), &InputSpec::name);
+  const auto expect_input = [&](const char* option, const std::string& name) {
+    if (std::ranges::find(names, name) != names.end()) return;
+    throw UsageError(
+        fmt::format("{} names '{}', but the inputs are {}", option, printable(name), quoted_list(names)));
+  };
+  for (const auto& entry : options.fixed_inputs) expect_input("--fix", entry.first);
+  const std::size_t private_inputs = inputs.size() - options.fixed_inputs.size();
+  if (private_inputs == 0) throw UsageError("--fix leaves the model no private input");
   for (const auto& entry : options.input_shapes) {
-    const std::string& name = entry.first;
-    if (name.empty() && inputs.size() > 1) {
-      throw UsageError(fmt::format("--input-shape needs NAME= before the shape: the inputs are {}", names));
-    }
-    if (!name.empty() && std::none_of(inputs.begin(), inputs.end(),
-                                      [&](const InputSpec& input) { return input.name == name; })) {
+    if (!entry.first.empty()) expect_input("--input-shape", entry.first);
+    if (entry.first.empty() && private_inputs > 1) {
       throw UsageError(
-          fmt::format("--input-shape names '{}', but the inputs are {}", printable(name), names));
+          fmt::format("--input-shape needs NAME= before the shape: the inputs are {}", quoted_list(names)));
     }
   }
+}
+
+bool fits_declaration(const Shape& shape, const InputSpec& input) {
+  const auto fits = [](std::size_t extent, std::size_t fixed) {
+    return extent > 0 && (fixed == 0 || fixed == extent);
+  };
+  return !input.shape || std::ranges::equal(shape, *input.shape, fits);
 }
 
 Shape input_shape(const InputSpec& input, const ImportOptions& options) {
   const std::string name = printable(input.name);
   auto given = options.input_shapes.find(input.name);
-  if (given == options.input_shapes.end()) given = options.input_shapes.find("");
+  if (given == options.input_shapes.end() && !options.fixed_inputs.contains(input.name))
+    given = options.input_shapes.find("");
   if (given != options.input_shapes.end()) {
     const Shape& shape = given->second;
-    const Shape declared = input.shape.value_or(Shape(shape.size(), 0));
-    const auto fits = [](std::size_t extent, std::size_t fixed) {
-      return extent > 0 && (fixed == 0 || fixed == extent);
-    };
-    if (!std::equal(shape.begin(), shape.end(), declared.begin(), declared.end(), fits)) {
+    if (!fits_declaration(shape, input)) {
       throw UsageError(fmt::format("--input-shape gives {}, but input '{}' has shape {}", to_string(shape),
-                                   name, with_open_dimensions(declared)));
+                                   name, with_open_dimensions(input.shape.value_or(shape))));
     }
     return shape;
   }
@@ -64,10 +71,35 @@ Shape input_shape(const InputSpec& input, const ImportOptions& options) {
   return shape;
 }
 
+// An array may give the open dimensions itself. Its numbers go into the program, for a client to compare
+// with.
+Value fix_input(Builder& b, const InputSpec& input, Tensor given, const ImportOptions& options) {
+  const std::string name = printable(input.name);
+  for (double& x : given.data) {
+    const double held = convert_number(x, input.type);
+    if (!std::isfinite(held) || (is_whole(input.type) && held != x))
+      throw UsageError(fmt::format("--fix {}: {} is no value of type {}", name, x, type_name(input.type)));
+    x = held;
+  }
+  const bool has_shape = !options.input_shapes.contains(input.name) && fits_declaration(given.shape, input);
+  const Shape shape = has_shape ? given.shape : input_shape(input, options);
+  const bool is_list = given.shape.size() == 1 && given.data.size() == element_count(shape);
+  if (given.data.size() != 1 && !is_list && given.shape != shape) {
+    throw UsageError(fmt::format("--fix {} has shape {}, but the input has {}", name, to_string(given.shape),
+                                 to_string(shape)));
+  }
+  b.graph.facts.fixed_inputs.push_back({input.name, given.data});
+  b.budget.grant_for_file(given.data.size());
+  return given.data.size() == 1 ? b.filled(shape, given.data[0], input.type)
+                                : b.reshape(constant_value(std::move(given), input.type), shape);
+}
+
 Value add_input(Builder& b, const InputSpec& input, const ImportOptions& options) {
   const std::string name = printable(input.name);
   require(number_format(input.type).has_value(), "input '{}' is not a tensor of numbers: its type is {}",
           name, type_name(input.type));
+  if (const auto fixed = options.fixed_inputs.find(input.name); fixed != options.fixed_inputs.end())
+    return fix_input(b, input, fixed->second, options);
   const Shape shape = input_shape(input, options);
   require(shape.size() <= kMaxRank, "input '{}' has more than {} dimensions", name, kMaxRank);
   element_count(shape);

@@ -14,6 +14,8 @@ struct ImportOptions {
   // Otherwise QuantizeLinear only clips, which costs less but is not quite the model. One that no
   // weights follow rounds in any case, since the output would show what the model hides.
   bool round_quantized = true;
+  // Inputs that become public constants, by name. One number fills its input.
+  std::map<std::string, Tensor> fixed_inputs;
 };
 
 // Reads an ONNX file into a verified graph. A model that it cannot take gets one Error that lists every

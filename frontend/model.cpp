@@ -120,6 +120,7 @@ struct Converter {
     if (proto.floats_size() > 0) result.numbers = {proto.floats().begin(), proto.floats().end()};
     if (proto.ints_size() > 0) result.numbers = {proto.ints().begin(), proto.ints().end()};
     if (proto.has_s()) result.text = proto.s();
+    result.texts = {proto.strings().begin(), proto.strings().end()};
     if (proto.has_t()) result.tensor = tensor(*proto.mutable_t());
     if (proto.has_g()) result.graph = std::make_shared<GraphSpec>(graph(*proto.mutable_g()));
     return result;

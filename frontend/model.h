@@ -22,6 +22,7 @@ struct Attribute {
   std::optional<StoredTensor> tensor;
   std::shared_ptr<const GraphSpec> graph;
   std::string reference;  // inside a function: the caller's attribute that this one stands for
+  std::vector<std::string> texts;
 };
 
 using Attributes = std::map<std::string, Attribute, std::less<>>;
@@ -40,7 +41,7 @@ struct InputSpec {
   std::optional<Shape> shape;  // 0 is an open dimension
 };
 
-// The main graph, a branch of an If, or the body of a function.
+// The main graph, a branch of an If, or the body of a loop or a function.
 struct GraphSpec {
   std::vector<InputSpec> inputs;
   std::vector<std::string> outputs;

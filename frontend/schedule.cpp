@@ -7,7 +7,7 @@ namespace {
 
 using Names = std::vector<std::string_view>;
 
-// A branch may read any tensor of the graphs around it, so its reads count as its node's.
+// A branch or a body may read any tensor of the graphs around it, so its reads count as its node's.
 void collect_reads(const NodeSpec& node, Names& reads, Budget& budget) {
   const auto note = [&](const std::vector<std::string>& names) {
     for (const std::string& name : names) {
@@ -19,8 +19,17 @@ void collect_reads(const NodeSpec& node, Names& reads, Budget& budget) {
   note(node.inputs);
   for (const auto& [name, attribute] : node.attributes) {
     if (!attribute.graph) continue;
-    for (const NodeSpec& inner : attribute.graph->nodes) collect_reads(inner, reads, budget);
-    note(attribute.graph->outputs);
+    const GraphSpec& graph = *attribute.graph;
+    const std::ptrdiff_t first = std::ssize(reads);
+    for (const NodeSpec& inner : graph.nodes) collect_reads(inner, reads, budget);
+    note(graph.outputs);
+    budget.spend(graph.inputs.size(), sizeof(InputSpec));
+    std::set<std::string_view> own;
+    for (const InputSpec& input : graph.inputs) own.insert(input.name);
+    for (const NodeSpec& inner : graph.nodes) own.insert(inner.outputs.begin(), inner.outputs.end());
+    reads.erase(std::remove_if(reads.begin() + first, reads.end(),
+                               [&](std::string_view read) { return own.contains(read); }),
+                reads.end());
   }
 }
 
@@ -63,6 +72,9 @@ Schedule schedule(const GraphSpec& graph, Budget& budget) {
   while (!ready.empty()) {
     const std::size_t node = ready.extract(ready.begin()).value();
     result.nodes.push_back(&graph.nodes[node]);
+    if (std::ranges::any_of(graph.nodes[node].attributes,
+                            [](const auto& entry) { return entry.second.graph != nullptr; }))
+      result.body_reads[&graph.nodes[node]] = reads[node];
     for (const std::size_t reader : readers[node]) {
       if (--waiting[reader] == 0) ready.insert(reader);
     }

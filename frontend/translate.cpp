@@ -23,11 +23,14 @@ struct Slot {
 };
 using Slots = std::vector<Slot>;
 
-// The tensors of one graph, branch or function call.
+// A loop gives up at the first turn that has a fault, which is already listed.
+struct BodyRefused {};
+
+// The tensors of one graph, branch, turn of a loop or function call.
 struct Scope {
   const GraphSpec& graph;
   std::int64_t opset = 0;
-  const Scope* outer = nullptr;          // around a branch
+  const Scope* outer = nullptr;          // around a branch or a loop's body
   const Attributes* caller = nullptr;    // of the function call that this lies in
   const Attributes* defaults = nullptr;  // of that function
   std::string prefix;                    // for node names
@@ -105,6 +108,8 @@ std::set<std::string_view> inner_tensors(const Schedule& order, const Scope& sco
         std::ranges::any_of(node->outputs, [&](const std::string& name) { return inner.contains(name); });
     const bool takes_pending = (traits & Operator::kEndsFinishing) == Operator::kEndsFinishing ||
                                ((traits & Operator::kTakesFinishing) != 0 && !feeds_inner);
+    if (const auto reads = order.body_reads.find(node); reads != order.body_reads.end() && node->op != "If")
+      inner.insert(reads->second.begin(), reads->second.end());
     for (std::size_t i = takes_pending ? 1 : 0; i < node->inputs.size(); ++i) inner.insert(node->inputs[i]);
   }
   return inner;
@@ -164,6 +169,7 @@ class Translator {
       b_.budget.spend(
           name.size() + attribute->numbers.size() + (attribute->text ? attribute->text->size() : 0),
           sizeof(double));
+      for (const std::string& text : attribute->texts) b_.budget.spend(1, sizeof(text) + text.size());
       node.attributes[name] = *attribute;
     }
     return node;
@@ -197,6 +203,9 @@ class Translator {
       input = traits & Operator::kTakesQuantized ? slot.value : b_.settle(slot.value);
     }
     if (!entry.translate) return guessed && call.input().constant ? Slots() : run_branch(call, scope);
+    call.run_body = [&](const GraphSpec& body, const std::vector<Value>& arguments) {
+      return run_body(body, arguments, guessed, scope);
+    };
     return run_operator(entry, call, guessed);
   }
 
@@ -208,6 +217,8 @@ class Translator {
     Slots results{{entry.traits & Operator::kMayWrap ? wrap_into_type(b_, first) : first, guessed}};
     for (const Value& further : call.further_outputs) results.push_back({further, guessed});
     return results;
+  } catch (const BodyRefused&) {
+    return {};
   } catch (const Unsupported&) {
     throw;
   } catch (const Error&) {
@@ -224,6 +235,29 @@ class Translator {
     Scope inner{*branch, scope.opset, &scope, scope.caller, scope.defaults, scope.prefix, scope.depth + 1};
     inner.has_last_outputs = call.is_last_step;
     return run(inner);
+  }
+
+  std::vector<Value> run_body(const GraphSpec& body, const std::vector<Value>& arguments, bool guessed,
+                              const Scope& scope) {
+    Scope inner{body, scope.opset, &scope, scope.caller, scope.defaults, scope.prefix, scope.depth + 1};
+    inner.has_last_outputs = false;
+    for (std::size_t i = 0; i < arguments.size(); ++i)
+      inner.values[body.inputs[i].name] = {arguments[i], guessed};
+    const std::string name = b_.name, op = b_.op;
+    const std::size_t earlier_problems = problems.size();
+    const bool was_in_loop = std::exchange(b_.is_in_loop, true);
+    const Slots results = run(inner);
+    std::tie(b_.name, b_.op, b_.is_in_loop) = std::tie(name, op, was_in_loop);
+    if (problems.size() > earlier_problems || std::ranges::any_of(results, &Slot::guessed))
+      throw BodyRefused();
+    std::vector<Value> values;
+    for (const Slot& result : results) {
+      if (result.value.finishing)
+        fail("its body gives the result of {}, which is the model's last step",
+             result.value.finishing->origin);
+      values.push_back(b_.settle(result.value));
+    }
+    return values;
   }
 
   Slots run_function(const NodeSpec& node, const FunctionSpec& function, const Scope& scope,

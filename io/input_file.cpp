@@ -96,6 +96,25 @@ std::vector<Tensor> InputFile::tensors(const bytecode::InputPort& port, const Im
       contents_);
 }
 
+std::optional<Tensor> InputFile::array(const std::string& input) const {
+  if (const auto* npz = std::get_if<Npz>(&contents_)) return npz->array(npz->array_for(input));
+  if (const auto* proto = std::get_if<NamedTensor>(&contents_)) return proto->tensor;
+  const auto* tensor = std::get_if<Tensor>(&contents_);
+  return tensor != nullptr ? std::optional(*tensor) : std::nullopt;
+}
+
+void InputFile::check_agreement(const FixedInput& fixed) const {
+  constexpr double kFloatError = 1e-6;
+  if (fixed.values.empty() || !names({.name = fixed.name})) return;
+  const std::vector<double> given = array(fixed.name).value_or(Tensor()).data;
+  for (std::size_t i = 0; i < given.size(); ++i) {
+    const double value = fixed.values[i % fixed.values.size()];
+    require(std::abs(given[i] - value) <= kFloatError * std::abs(value),
+            "{0} has another value for '{1}' than the {2} that the program was compiled for (--fix {1})",
+            printable(name_), printable(fixed.name), value);
+  }
+}
+
 void InputFile::unpack_arrays(std::size_t memory) {
   if (auto* npz = std::get_if<Npz>(&contents_)) npz->unpack(memory);
 }

@@ -26,6 +26,12 @@ class InputFile {
   // One tensor of the port's shape for each input in the file; at least one. A table needs a TableReader.
   std::vector<Tensor> tensors(const bytecode::InputPort& port, const ImageRecipe& image) const;
 
+  // The whole array for the input of this name, if the file is a .npy, .npz or .pb.
+  std::optional<Tensor> array(const std::string& input) const;
+
+  // Throws if the file names this input and has other values for it.
+  void check_agreement(const FixedInput& fixed) const;
+
   void unpack_arrays(std::size_t memory);  // see Npz::unpack
   std::size_t memory() const;
 

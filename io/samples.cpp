@@ -37,6 +37,7 @@ class SampleCollector {
                   std::size_t rows)
       : ports_(ports),
         image_(image),
+        fixed_inputs_(facts.fixed_inputs),
         sample_rate_(facts.sample_rate),
         rows_(rows),
         tables_(for_ports(tables, ports), facts.column_names, rows, notes_),
@@ -52,6 +53,7 @@ class SampleCollector {
         const InputFile* early = ahead.find(path);
         const InputFile& file =
             early != nullptr ? *early : late.emplace(path, read_file(path), tables_.options().decimal_mark);
+        for (const FixedInput& fixed : fixed_inputs_) file.check_agreement(fixed);
         // A table in the place of a wide input is that input's, whatever its columns are called.
         const bool is_placed = in_order && file.table() != nullptr && !tables_.takes_one_number(ports_[i]);
         if (named || ports_.size() == 1) {
@@ -134,6 +136,7 @@ class SampleCollector {
 
   const Ports& ports_;
   const ImageRecipe& image_;
+  const std::vector<FixedInput>& fixed_inputs_;
   const std::size_t sample_rate_, rows_;
   Notes notes_;
   TableReader tables_;

@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "api/compiler/client_facts.h"
+#include "api/compiler/fixed_inputs.h"
 #include "api/tables.h"
 #include "base/error.h"
 #include "base/files.h"
@@ -134,7 +135,8 @@ CompileResult compile(const std::string& onnx_path, const std::string& cpv_path,
   if (!options.labels.empty()) settings.labels = io::read_labels(options.labels);
   ir::Graph graph = frontend::import_file(onnx_path, {.input_shapes = options.input_shapes,
                                                       .lacks_samples = options.calibrate.empty(),
-                                                      .round_quantized = !options.unrounded_quantization});
+                                                      .round_quantized = !options.unrounded_quantization,
+                                                      .fixed_inputs = read_fixed_inputs(options.fix)});
   if (!options.tokenizer.empty()) graph.facts.tokenizer = read_tokenizer(options.tokenizer);
   check_column_names(options.columns, backend::input_ports(graph));
   graph.facts.column_names = options.columns;

@@ -1,6 +1,7 @@
 // Element-wise arithmetic, with broadcasting.
 #include "frontend/operators.h"
 #include "frontend/ops/smooth.h"
+#include "frontend/ops/spelled_softmax.h"
 #include "frontend/ops/tabulated.h"
 
 namespace copriv::frontend {
@@ -44,6 +45,7 @@ Value multiply(Call& c) {
 }
 
 Value divide(Call& c) {
+  if (const std::optional<Value> softmax = as_softmax(c)) return *softmax;
   const auto build = [&](const Value& x, const Value& y) {
     require_support(!is_whole(x.type), "whole-number division is supported on constants only");
     if (!y.constant) return c.b.multiply(x, reciprocal(c.b, y));

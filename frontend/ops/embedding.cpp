@@ -41,13 +41,13 @@ std::optional<Selection> selection_of(Builder& b, ir::NodeId id, std::size_t dep
   return selection;
 }
 
-Value rows_from_client(Builder& b, Selection selection, std::size_t classes) {
+Value rows_from_client(Builder& b, Selection selection, std::size_t classes, std::size_t spare = 0) {
   ir::Node& node = b.graph.nodes[selection.input];
   Indices& limits = std::get<ir::Input>(node.operation).classes;
   limits.resize(element_count(node.shape));
   for (const std::size_t source : selection.sources)
     limits[source] = limits[source] == 0 ? classes : std::min(limits[source], classes);
-  const Shape shape = {selection.sources.size(), classes};
+  const Shape shape = {selection.sources.size(), classes + spare};
   return b.emit(ir::OneHot{std::move(selection.sources)}, {b.value_of(selection.input)}, shape);
 }
 
@@ -79,12 +79,34 @@ Value rows_by_comparing(Builder& b, const Value& indices, std::size_t classes) {
 
 }  // namespace
 
+std::optional<Value> one_hot_by_client(Builder& b, const Value& indices, std::size_t classes) {
+  const std::optional<Selection> selection = indices.constant ? std::nullopt : selection_of(b, indices.node);
+  return selection ? std::optional(rows_from_client(b, *selection, classes)) : std::nullopt;
+}
+
+std::optional<Value> equal_to_each_id(Builder& b, const Value& x, const Value& list) {
+  constexpr std::size_t kShortestList = 64;  // comparing with fewer is cheap, and takes any id
+  const std::size_t classes = list.size();
+  if (x.constant || !is_whole(x.type) || !list.constant || classes < kShortestList ||
+      list.shape.back() != classes)
+    return std::nullopt;
+  for (std::size_t i = 0; i < classes; ++i) {
+    if (list.constant->data[i] != static_cast<double>(i)) return std::nullopt;
+  }
+  const Value ids = b.with_rank(b.unbroadcast(x), std::max(x.rank(), list.rank()));
+  const std::optional<Selection> selection = ids.shape.back() == 1 ? selection_of(b, ids.node) : std::nullopt;
+  if (!selection) return std::nullopt;
+  // A negative id counts from the end, so it falls among the spare classes and equals none of the list.
+  const Value rows = b.slice(rows_from_client(b, *selection, classes, classes), 1, 0, classes);
+  return b.broadcast(b.reshape(rows, broadcast_shape(ids.shape, list.shape)),
+                     broadcast_shape(x.shape, list.shape));
+}
+
 Value gather_at_private(Builder& b, const Value& table, const Value& indices, std::size_t axis) {
   require(table.size() > 0, "its table is empty");
   const std::size_t classes = table.shape[axis], outer = span_of(table.shape, 0, axis);
-  const std::optional<Selection> selection = selection_of(b, indices.node);
-  const Value rows =
-      selection ? rows_from_client(b, *selection, classes) : rows_by_comparing(b, indices, classes);
+  const std::optional<Value> own = one_hot_by_client(b, indices, classes);
+  const Value rows = own ? *own : rows_by_comparing(b, indices, classes);
 
   const Value lines =
       b.reshape(b.slice(table, axis, 0, rows.shape[1]), {outer, rows.shape[1], stride_of(table.shape, axis)});

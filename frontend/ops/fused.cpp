@@ -176,6 +176,31 @@ Value quantized_softmax(Call& c) {
   return requantized(c, find_operator("Softmax")->translate(softmax), 3);
 }
 
+Value quantized_where(Call& c) {
+  return requantized(
+      c, apply_operator(c, "Where", {c.input(), dequantized_input(c, 1), dequantized_input(c, 4)}), 7, 1);
+}
+
+// onnxruntime also rounds each step's operands to 8 bits. This keeps them finer.
+Value quantized_lstm(Call& c) {
+  const auto weights = [&](std::size_t index, std::size_t scale) {
+    const Value& steps = c.constant(index, index == 1 ? "W" : "R");
+    require(steps.rank() == 3 && steps.size() > 0, "a weight has shape {}", to_string(steps.shape));
+    const auto by_direction = [&](const Value& x) {
+      return c.b.reshape(x, {steps.shape[0], 1, x.size() / steps.shape[0]});
+    };
+    const Value centred = c.b.subtract(steps, by_direction(c.constant(scale + 1, "zero_point")));
+    return c.b.transpose(c.b.multiply(by_direction(c.constant(scale, "scale")), centred), {0, 2, 1});
+  };
+  Call lstm = c;
+  lstm.inputs.resize(8);
+  lstm.inputs[1] = weights(1, 8);
+  lstm.inputs[2] = weights(2, 10);
+  const Value result = find_operator("LSTM")->translate(lstm);
+  c.further_outputs = std::move(lstm.further_outputs);
+  return result;
+}
+
 Value quantized_concat(Call& c) {
   Inputs parts;
   for (std::size_t first = 2; first < c.inputs.size(); first += 3)
@@ -191,6 +216,8 @@ Operators fused_operators() {
       {"QLinearConv", quantized_conv, 9, "auto_pad dilations group kernel_shape pads strides", kQuantized},
       {"QLinearMatMul", quantized_binary, 8, "", kQuantized},
       {"com.microsoft.BiasGelu", biased_gelu, 2},
+      {"com.microsoft.DynamicQuantizeLSTM", quantized_lstm, 12,
+       "activation_alpha activation_beta activations clip direction hidden_size input_forget"},
       {"com.microsoft.FastGelu", fast_gelu, 2},
       {"com.microsoft.FusedConv", fused_conv, 4,
        "activation activation_params auto_pad dilations group kernel_shape pads strides"},
@@ -214,6 +241,7 @@ Operators fused_operators() {
       {"com.microsoft.QLinearMul", quantized_binary, 8, "", kQuantized},
       {"com.microsoft.QLinearSigmoid", quantized_unary, 5, "", kQuantized},
       {"com.microsoft.QLinearSoftmax", quantized_softmax, 5, "axis opset", kQuantized},
+      {"com.microsoft.QLinearWhere", quantized_where, 9},
       {"com.microsoft.QuickGelu", quick_gelu, 1, "alpha"},
       {"com.microsoft.TransposeMatMul", fused_matmul, 2, "alpha transA transB"},
   };

@@ -1,6 +1,7 @@
 // Comparisons, truth values, selection and rounding.
 #include "frontend/masks.h"
 #include "frontend/operators.h"
+#include "frontend/ops/embedding.h"
 #include "frontend/whole_numbers.h"
 
 namespace copriv::frontend {
@@ -26,6 +27,8 @@ Value compare(Call& c) {
 Value equal(Call& c) {
   const Value &x = c.input(0), &y = c.input(1);
   require_support(x.type != DataType::kString, "comparing texts is not supported");
+  if (const auto rows = x.constant ? equal_to_each_id(c.b, y, x) : equal_to_each_id(c.b, x, y))
+    return as_truth(c.b, *rows);
   return as_truth(
       c.b, x.constant && y.constant ? c.b.fold(x, y, std::equal_to()) : equals_zero(c.b, c.b.subtract(x, y)));
 }

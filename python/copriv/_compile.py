@@ -42,6 +42,7 @@ def compile(
     example: ArrayLike | tuple[ArrayLike, ...] | Mapping[str, ArrayLike] | None = None,
     exporter: Literal["dynamo", "torchscript"] | None = None,
     input_shape: Sequence[int] | Mapping[str, Sequence[int]] | None = None,
+    fix: Mapping[str, ArrayLike | StrPath] | None = None,
     # Numbers
     calibrate: Samples | None = None,
     check: Samples | None = None,

@@ -33,6 +33,7 @@ def option_words(keywords: Mapping[str, Any]) -> list[str]:
     words += [_flag(name) for name in _OFF_BY_DEFAULT if keywords[name]]
     words += [_flag(f"no_{name}") for name in _ON_BY_DEFAULT if not keywords[name]]
     words += [f"--report={path}" for path in path_list(keywords["report"])]
+    words += [f"--fix={name}={_fixed(value)}" for name, value in (keywords["fix"] or {}).items()]
     return words + shape_words(keywords["input_shape"]) + [os.fspath(word) for word in keywords["options"]]
 
 
@@ -46,6 +47,12 @@ def shape_words(shapes: Sequence[int] | Mapping[str, Sequence[int]] | None) -> l
         f"--input-shape={name}{'=' if name else ''}{'x'.join(map(str, shape))}"
         for name, shape in shapes_by_name(shapes).items()
     ]
+
+
+def _fixed(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    return ",".join(map(str, np.ravel(value).tolist()))
 
 
 def _flag(keyword: str) -> str:

@@ -62,6 +62,18 @@ void declare_files(CLI::App& app, CompilerArguments& arguments) {
                                                     "Fix an input's symbolic dimensions")
       ->type_name("[NAME=]1x3x32x32")
       ->allow_extra_args(false);
+  const auto add_fixed = [&](const std::vector<std::string>& texts) {
+    for (const std::string& text : texts) {
+      const std::size_t equals = text.find('=');
+      if (equals == std::string::npos)
+        throw UsageError(fmt::format("--fix '{}' needs a name and a value, as in sr=16000", printable(text)));
+      if (!arguments.options.fix.emplace(text.substr(0, equals), text.substr(equals + 1)).second)
+        throw UsageError(fmt::format("--fix names '{}' twice", printable(text.substr(0, equals))));
+    }
+  };
+  app.add_option_function<std::vector<std::string>>("--fix", add_fixed, "Make an input a public constant")
+      ->type_name("NAME=VALUE|FILE")
+      ->allow_extra_args(false);
   app.add_flag("-q,--quiet", arguments.quiet, "Print no summary and no progress");
 }
 

@@ -64,6 +64,9 @@ struct CompileOptions {
   std::vector<std::string> columns;  // of a model's only input; by default a calibration table's header
   TableOptions tables;               // for the samples
   std::size_t sample_rate = 0;       // in hertz; a client then refuses a WAV file with another
+
+  // Inputs that become public constants: a number, numbers between commas, or a .npy, .npz or .pb file.
+  std::map<std::string, std::string> fix;
 };
 
 struct CompileResult {
