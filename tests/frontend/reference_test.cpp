@@ -64,10 +64,7 @@ TEST(Corpus, TheFloatGraphGivesOnnxruntimesAnswers) {
 }
 
 double tolerance_for(const std::string& op) {
-  if (op.starts_with("Cast")) return 5e-4;  // a private value keeps more than a float16 holds
-  if (op == "Selu") return 6e-3;            // these tests have alpha * gamma = 6
-  if (op == "Elu") return 2e-3;             // and alpha = 2
-  return op == "Sigmoid" || op == "Tanh" || op == "Erf" || op == "Softplus" ? 1e-3 : 2e-5;
+  return op.starts_with("Cast") ? 5e-4 : 2e-5;  // a private value keeps more than a float16 holds
 }
 
 // The first reason in an import's message.
@@ -87,6 +84,7 @@ std::string run_node_test(const fs::path& folder, const NodeCase& test) {
   };
   const Tensor input = graph.nodes[0].name == "unused" ? Tensor{{}, {0}} : tensor("input_0.pb");
   if (input.data.empty()) return "its input is empty";
+  if (graph.nodes[0].name != "unused" && test.operators[0] == "IsNaN") return "a client refuses NaN";
   const std::vector<Tensor> results = ir::evaluate(graph, {input});
   for (std::size_t i = 0; i < results.size(); ++i) {
     expect_near(results[i], tensor(fmt::format("output_{}.pb", i)), tolerance_for(test.operators[0]));

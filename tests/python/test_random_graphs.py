@@ -17,6 +17,11 @@ LAYER_ERROR = 0.002
 DEPTH = 4
 NAMES = list(LAYERS)
 ROUNDS = int(os.environ.get("COPRIV_GRAPH_ROUNDS", "1"))
+# In the files for their kinds of model, or among ONNX's node tests.
+TESTED_BY_NAME = """Attention ConvInteger DynamicQuantizeLinear Exp GRU GroupNormalization If
+InstanceNormalization LSTM LayerNormalization Log Loop LpNormalization MatMulInteger Mish OneHot
+RMSNormalization RNN Reciprocal ReduceL2 ReduceLogSum ReduceLogSumExp RotaryEmbedding Scan
+SimplifiedLayerNormalization Sqrt"""
 
 
 def grow(m, rng, x, name):
@@ -75,4 +80,5 @@ def test_the_graphs_use_every_operator():
         "QLinearMatMul",
     }
     elsewhere |= {"GatherElements", "GatherND", "Scatter", "ScatterElements", "ScatterND", "Trilu", "CumSum"}
+    elsewhere |= set(TESTED_BY_NAME.split())
     assert supported - used == elsewhere | {"ReduceL1", "ReduceSumSquare"}
