@@ -94,7 +94,9 @@ class Assumptions {
 
   Widths run() {
     drop_wide_bounds();
-    if (may_be_small() && !probes_are_noise()) {
+    // Probes that fill a wide range saturate every gate, which hides the errors of ordinary inputs.
+    const bool saturates = probe_size() > 1 && has_operation<ir::Lookup>(graph_);
+    if (saturates || (may_be_small() && !probes_are_noise())) {
       small_probes_ = draw_probes(std::max(guess_.smallest_likely_size(), kSmallestProbe));
       small_expected_ = observe(graph_, channels_, small_probes_, runner_).outputs;
     }
@@ -205,7 +207,7 @@ class Assumptions {
     result.verdict = try_lowered(lowered, {probes_, expected_}, yardstick_, runner_, "Probing widths");
     result.excess = excess(result.verdict);
     if (small_probes_.empty()) return result;
-    const Yardstick small(graph_, small_expected_, asked_.tolerance);
+    const Yardstick small(graph_, small_expected_, asked_.tolerance, probes_are_noise());
     result.excess = std::max(result.excess, excess(try_lowered(lowered, {small_probes_, small_expected_},
                                                                small, runner_, "Probing widths")));
     return result;
@@ -280,7 +282,7 @@ class Assumptions {
   Observation seen_;
   std::vector<io::Sample> expected_;
   Yardstick yardstick_;
-  std::vector<io::Sample> small_probes_, small_expected_;  // where inputs may be far below 1
+  std::vector<io::Sample> small_probes_, small_expected_;  // where inputs may be far below their range
   std::optional<Attempt> best_;
   std::string refusal_;  // why the first attempt did not fit
   std::vector<std::string> notes_;
