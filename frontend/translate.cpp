@@ -169,7 +169,7 @@ class Translator {
       b_.budget.spend(
           name.size() + attribute->numbers.size() + (attribute->text ? attribute->text->size() : 0),
           sizeof(double));
-      for (const std::string& text : attribute->texts) b_.budget.spend(1, sizeof(text) + text.size());
+      for (const std::string& text : attribute->texts) b_.budget.spend(1, sizeof(std::string) + text.size());
       node.attributes[name] = *attribute;
     }
     return node;

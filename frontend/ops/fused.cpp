@@ -196,7 +196,7 @@ Value quantized_lstm(Call& c) {
   lstm.inputs.resize(8);
   lstm.inputs[1] = weights(1, 8);
   lstm.inputs[2] = weights(2, 10);
-  const Value result = find_operator("LSTM")->translate(lstm);
+  Value result = find_operator("LSTM")->translate(lstm);
   c.further_outputs = std::move(lstm.further_outputs);
   return result;
 }

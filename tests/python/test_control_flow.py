@@ -101,7 +101,7 @@ def test_a_private_count_or_condition_is_refused_with_the_remedy(tmp_path):
 def test_a_fault_in_a_body_is_listed_once_and_an_endless_loop_is_refused(tmp_path):
     refused = compile_text(tmp_path, WHILE.replace("Relu", "Atan"))
     assert_fails(refused, "(Atan): the operator is not supported")
-    assert refused.stderr.count("\n  ") == 1
+    assert refused.stderr.count("Atan") == 1
     endless = """(float[2] x) => (float[2] y) <bool yes = {1}, int64 most = {9223372036854775807}> {
       y = Loop<body = turn (int64 i, bool c, float[2] s) => (bool d, float[2] t) {
         d = Identity(c)  t = Identity(s)

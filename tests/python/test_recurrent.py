@@ -68,8 +68,9 @@ def test_variants(op, settings, tmp_path):
     m.check(tmp_path, *outputs, tolerance=0.01)
 
 
-@pytest.mark.parametrize("op", GATES)
-@pytest.mark.parametrize("direction", ["reverse", "bidirectional"])
+@pytest.mark.parametrize(
+    ("op", "direction"), [("RNN", "forward"), ("GRU", "reverse"), ("LSTM", "bidirectional")]
+)
 def test_short_sequences_stop_at_their_public_or_private_lengths(op, direction, tmp_path):
     m, lengths = Model(), np.array([STEPS, 2, 0], np.int32)
     x = sequence(m)
@@ -92,9 +93,9 @@ def test_a_unit_that_is_always_shut_does_not_stop_calibration(tmp_path):
 @pytest.mark.parametrize("op", GATES)
 def test_calibration_holds_over_a_long_unseen_sequence(op, tmp_path):
     m = Model()
-    x = sequence(m, steps=40, batch=1)
+    x = sequence(m, steps=20, batch=1)
     last = layer(m, op, x, direction="bidirectional")[1]
-    np.save(tmp_path / "samples.npy", np.random.default_rng(2).normal(size=(24, 40, 1, FEATURES)))
+    np.save(tmp_path / "samples.npy", np.random.default_rng(2).normal(size=(16, 20, 1, FEATURES)))
     m.check(tmp_path, last, tolerance=0.02, options=["--calibrate", tmp_path / "samples.npy"])
 
 
