@@ -57,8 +57,8 @@ double excess(const std::optional<Verdict>& verdict, double tolerance) {
   if (!verdict) return INFINITY;
   double most = 0;
   for (const OutputError& output : verdict->outputs)
-    most = std::max({most, output.worst / (output.is_wide ? kOverallMargin : kColumnMargin),
-                     output.overall / kOverallMargin});
+    most = std::max({most, output.buildup * output.worst / (output.is_wide ? kOverallMargin : kColumnMargin),
+                     output.buildup * output.overall / kOverallMargin});
   return most / tolerance;
 }
 

@@ -1,5 +1,6 @@
 #include "numbers/graph_facts.h"
 
+#include "ir/edit.h"
 #include "passes/fixed/quantize.h"
 
 namespace copriv::numbers {
@@ -73,6 +74,17 @@ std::vector<bool> gated_nodes(const ir::Graph& graph) {
     }
   }
   return is_gated;
+}
+
+bool may_be_state(const ir::Graph& graph, ir::NodeId output) {
+  const std::vector<ir::NodeId> inputs = ir::input_nodes(graph);
+  const auto takes_it = [&](ir::NodeId id) {
+    const auto& input = std::get<ir::Input>(graph.nodes[id].operation);
+    return graph.nodes[id].shape == graph.nodes[output].shape && input.values == ir::Input::Values::kReal &&
+           input.classes.empty();
+  };
+  return inputs.size() > 1 && graph.outputs.size() > 1 && std::ranges::any_of(inputs, takes_it) &&
+         has_operation<ir::Lookup>(graph);
 }
 
 double least_limit(const ir::Input& input) {

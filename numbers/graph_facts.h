@@ -16,6 +16,10 @@ std::vector<bool> discrete_nodes(const ir::Graph& graph);
 // The nodes that are activations' results, or gated by them, with no weights since: a recurrent state, say.
 std::vector<bool> gated_nodes(const ir::Graph& graph);
 
+// Whether an output looks like a recurrent state: a model with gates has it beside other outputs, and an
+// input of its shape beside other inputs.
+bool may_be_state(const ir::Graph& graph, ir::NodeId output);
+
 // Whether a Step can flip by a rounding error.
 bool compares_real_numbers(const ir::Graph& graph);
 

@@ -18,6 +18,7 @@ constexpr double kLeastGatedSpread = 1e-3;    // of the output's RMS
 constexpr double kFloatResolution = 0x1p-20;  // a few roundings of float32, which the model itself makes
 constexpr std::size_t kFewColumns = 64;
 constexpr double kLikeSize = 4;
+constexpr double kStateBuildup = 8;  // as independent errors add up over 64 steps
 
 Rows rows_of(std::span<const io::Sample> samples, std::size_t output, std::size_t rows_in_sample) {
   Rows rows;
@@ -97,6 +98,7 @@ Yardstick::Yardstick(const ir::Graph& graph, std::span<const io::Sample> outputs
     Scale& scale = outputs_.emplace_back(Scale{output.name, output.finish});
     if (graph.facts.separate_rows && !shape.empty()) scale.rows = std::exchange(shape[0], 1);
     scale.is_label = is_discrete[output.node];
+    if (may_be_state(graph, output.node)) scale.buildup = kStateBuildup;
     std::vector<Interval> columns(element_count(shape));
     double energy = 0, count = 0;
     for (const std::span<const double> row : rows_of(outputs, index, scale.rows)) {
@@ -140,6 +142,7 @@ OutputError Yardstick::judge_output(std::size_t output, const Rows& expected, co
   }
   const double mean_square = total / rows / static_cast<double>(width);
   OutputError result = {scale.name, scale.is_label, width > kFewColumns};
+  result.buildup = scale.buildup;
   if (scale.is_label) {
     result.worst = width <= kFewColumns ? std::ranges::max(squares) / rows : mean_square;
     return result;
@@ -184,7 +187,8 @@ std::vector<std::vector<double>> Yardstick::units() const {
     if (scale.finish.kind != Finish::Kind::kNone) continue;
     for (std::size_t i = 0; i < units.size(); ++i) {
       const double spread = scale.spreads[i % scale.spreads.size()];
-      units[i] = (scale.rms > 0 ? std::min(spread, scale.rms) : spread) * (q && !q->restores ? q->scale : 1);
+      units[i] = (scale.rms > 0 ? std::min(spread, scale.rms) : spread) * (q && !q->restores ? q->scale : 1) /
+                 scale.buildup;
     }
   }
   return all;

@@ -14,6 +14,7 @@ struct OutputError {
   double worst = 0;
   std::size_t column = 0;
   double overall = 0;  // RMS error over RMS value
+  double buildup = 1;  // by which its error may grow where a stream feeds it back
 
   double error() const { return std::max(worst, overall); }
   std::string describe() const;  // "column 3 of output 'y' is off by 2% of its spread"
@@ -38,7 +39,8 @@ class Yardstick {
   Verdict judge(std::span<const io::Sample> expected, std::span<const io::Sample> actual,
                 std::size_t padding = 0) const;
 
-  // For each element of each output before its Finish, about the error that judge() would call 1.
+  // For each element of each output before its Finish, about the error that judge() would call 1, once it has
+  // built up.
   std::vector<std::vector<double>> units() const;
 
  private:
@@ -49,6 +51,7 @@ class Yardstick {
     std::vector<double> spreads;  // for each column
     double rms = 0;
     bool is_label = false;
+    double buildup = 1;
   };
 
   OutputError judge_output(std::size_t output, const std::vector<std::span<const double>>& expected,

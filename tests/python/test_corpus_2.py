@@ -95,7 +95,7 @@ def test_a_stream_that_is_fed_its_own_states_does_not_drift(tmp_path):
     frames = rows_of("dtln-lstm", "input.npz", slice(1, None, 2))["input_2"]
     state = exact_state = np.zeros((1, 2, 128, 2), np.float32)
     errors = []
-    for frame in np.repeat(frames, 100 // len(frames), axis=0):
+    for frame in np.tile(frames, (100 // len(frames), 1, 1, 1)):
         exact, exact_state = session.run(None, {"input_2": frame, "input_3": exact_state})
         mask, state = model.simulate({"input_2": frame, "input_3": state})
         errors.append(relative_rms(mask, exact))
