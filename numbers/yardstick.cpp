@@ -1,6 +1,7 @@
 #include "numbers/yardstick.h"
 
 #include <cmath>
+#include <utility>
 
 #include "base/error.h"
 #include "base/text.h"
