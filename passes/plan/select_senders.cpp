@@ -9,10 +9,9 @@ namespace copriv::passes {
 namespace {
 
 int best_digit_bits(const ir::Graph& graph, const ir::Node& mul, const PlanOptions& options) {
-  const std::size_t groups = element_count(graph.nodes[mul.operands[1]].shape);
   const auto seconds = [&](int digit_bits) {
-    const vm::MultiplyShape shape = {groups * options.batch, element_count(mul.shape) / groups,
-                                     format_of(mul).ring, digit_bits};
+    const vm::MultiplyShape shape = vm::multiply_shape(mul.shape, graph.nodes[mul.operands[1]].shape,
+                                                       options.batch, format_of(mul).ring, digit_bits);
     return vm::predicted_seconds(vm::multiply_cost(shape, usual_extension_bits(options)), options.link);
   };
   int best = 1;

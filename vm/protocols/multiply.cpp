@@ -21,6 +21,10 @@ void add_products(Words& to, const Words& x, const Words& y) {
 
 }  // namespace
 
+MultiplyShape multiply_shape(const Shape& x, const Shape& y, std::size_t batch, int ring, int digit_bits) {
+  return {batch * element_count(y), element_count(x) / element_count(y), ring, digit_bits};
+}
+
 Words prepare_multiply(Party& party, OtSession& ots, Tape& tape, const MultiplyShape& shape, const Words& x,
                        const Words& y) {
   const std::size_t count = shape.groups * shape.length;

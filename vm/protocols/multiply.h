@@ -15,6 +15,9 @@ struct MultiplyShape {
   int digit_bits;  // where length > 1
 };
 
+// For a batch of products of two tensors with these shapes.
+MultiplyShape multiply_shape(const Shape& x, const Shape& y, std::size_t batch, int ring, int digit_bits);
+
 // The client passes its shares and gets its share of z. The server passes and gets nothing.
 Words prepare_multiply(Party& party, OtSession& ots, Tape& tape, const MultiplyShape& shape, const Words& x,
                        const Words& y);

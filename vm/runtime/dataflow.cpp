@@ -135,9 +135,8 @@ RescaleShape batched_rescale(const bytecode::Instruction& instruction, std::size
 
 MultiplyShape batched_multiply(const bytecode::Program& program, const bytecode::Instruction& instruction,
                                std::size_t batch) {
-  const std::size_t groups = element_count(program.code[instruction.operands[1]].shape);
-  return {batch * groups, element_count(instruction.shape) / groups, instruction.ring,
-          std::get<bytecode::Multiply>(instruction.operation).digit_bits};
+  return multiply_shape(instruction.shape, program.code[instruction.operands[1]].shape, batch,
+                        instruction.ring, std::get<bytecode::Multiply>(instruction.operation).digit_bits);
 }
 
 bool has_guards(const bytecode::Program& program) {
