@@ -28,6 +28,7 @@ std::optional<bytecode::Operation> operation_of(const ir::Graph& graph, const ir
   using Result = std::optional<bytecode::Operation>;
   if (const auto rescale = passes::rescale_of(graph, node)) return *rescale;
   if (const auto lookup = passes::lookup_of(node)) return *lookup;
+  if (const auto forest = passes::forest_of(node)) return *forest;
   const auto factor = [&](double value, std::size_t operand) {
     return passes::fixed_factor(value, node, graph.nodes[node.operands[operand]]);
   };
@@ -146,6 +147,11 @@ bytecode::Weights emit_weights(const ir::Graph& graph, const Emitted& emitted) {
     }
     if (const auto* conv = std::get_if<ir::Conv>(&node.operation)) {
       weights.constants[at] = to_fixed(*conv->weight, conv->weight_scale, node);
+    }
+    if (const auto* forest = std::get_if<ir::Forest>(&node.operation)) {
+      weights.constants[at] = *forest->slots;
+      std::ranges::copy(to_fixed(*forest->leaves, forest->scale, node),
+                        std::back_inserter(weights.constants[at]));
     }
   }
   return weights;

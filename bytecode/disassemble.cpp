@@ -57,6 +57,7 @@ std::string describe(const Operation& operation) {
                                op.guard > 0 ? fmt::format("; guard {}", op.guard) : "",
                                op.checks_domain ? "; domain" : "", op.chained ? "; chained" : "");
           },
+          [](const Forest& op) { return fmt::format("forest[{}]", describe_forest(op)); },
           [](const OneHot& op) { return fmt::format("one_hot[{} classes]", op.classes); }},
       operation);
 }

@@ -35,6 +35,13 @@ auto fields_of(T& x) {
                x.first_cell, x.guard, x.checks_domain, x.chained);
   }
   if constexpr (is_same_v<U, OneHot>) return tie(x.classes, x.sources);
+  if constexpr (is_same_v<U, Forest>)
+    return tie(x.features, x.groups, x.trees, x.values, x.depth, x.leaf_bits, x.chained);
+  if constexpr (is_same_v<U, KeyRange>) return tie(x.first, x.last);
+  if constexpr (is_same_v<U, TableColumn>) return tie(x.kind, x.takes_missing, x.categories, x.refused);
+  if constexpr (is_same_v<U, TableInput>) return tie(x.name, x.shape, x.columns);
+  if constexpr (is_same_v<U, TableFeature>) return tie(x.kind, x.input, x.column, x.range);
+  if constexpr (is_same_v<U, TableRecipe>) return tie(x.inputs, x.features);
   if constexpr (is_same_v<U, Instruction>)
     return tie(x.operation, x.operands, x.shape, x.ring, x.scale, x.layer);
   if constexpr (is_same_v<U, ColumnScales>) return tie(x.run, x.exponents);
@@ -82,7 +89,7 @@ auto version_3_fields_of(T& x) {
   using U = std::remove_const_t<T>;
   using std::is_same_v, std::tie;
   if constexpr (is_same_v<U, ModelFacts>)
-    return tie(x.column_names, x.tokenizer, x.sample_rate, x.fixed_inputs);
+    return tie(x.column_names, x.tokenizer, x.sample_rate, x.fixed_inputs, x.table);
   else if constexpr (is_same_v<U, ProductPlan>)
     return tie(x.lattice_variant);
   else if constexpr (is_same_v<U, InputPort>)

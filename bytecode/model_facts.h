@@ -2,6 +2,8 @@
 #include <string>
 #include <vector>
 
+#include "bytecode/table_recipe.h"
+
 namespace copriv {
 
 // An input that was given its value when compiling. One number stands for all its elements.
@@ -24,6 +26,8 @@ struct ModelFacts {
   // Of the sound that the model was trained on, in hertz. 0 means that it is not known.
   std::size_t sample_rate = 0;
   std::vector<FixedInput> fixed_inputs;
+  TableRecipe table;
+
   bool operator==(const ModelFacts&) const = default;
 };
 

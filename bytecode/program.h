@@ -8,6 +8,7 @@
 #include "base/image_recipe.h"
 #include "base/layout.h"
 #include "base/product_size.h"
+#include "bytecode/forest.h"
 #include "bytecode/lookup.h"
 #include "bytecode/model_facts.h"
 #include "bytecode/plan.h"
@@ -99,7 +100,7 @@ struct OneHot {
 };
 
 using Operation = std::variant<Input, Linear, AddConstant, Sum, Mix, Reshape, Transpose, Concat, Rescale,
-                               Multiply, SecretProduct, Lookup, OneHot>;
+                               Multiply, SecretProduct, Lookup, OneHot, Forest>;
 
 // Instruction i defines value i, shared modulo 2^ring. Operands are earlier values.
 struct Instruction {
@@ -151,7 +152,8 @@ struct Program {
   ModelFacts facts;
 };
 
-// One entry for each instruction: a Linear's weights, an AddConstant's constant, otherwise empty.
+// One entry for each instruction: a Linear's weights, an AddConstant's constant, a Forest's tables, otherwise
+// empty.
 struct Weights {
   std::vector<Words> constants;
 };

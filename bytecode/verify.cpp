@@ -80,6 +80,16 @@ class InstructionCheck {
     require(std::ranges::max(one_hot.sources) < element_count(input.shape), "it reads past its operand");
   }
 
+  void operator()(const Forest& forest) const {
+    operands(1);
+    const Instruction& keys = operand(0);
+    require(std::holds_alternative<Input>(keys.operation) && keys.shape.size() == 2 &&
+                keys.shape[1] == forest.features,
+            "its keys are not an input");
+    validate(forest, keys.shape[0]);
+    sizes_match(keys.shape[0] * forest.groups * forest.values, element_count(self_.shape));
+  }
+
   void operator()(const AddConstant& add) const {
     operands(1);
     shapes_match(operand(0).shape == self_.shape && broadcasts_to(add.shape, self_.shape));
@@ -260,6 +270,9 @@ void verify(const Program& program) {
           "it has no outputs, or too many");
   for (const OutputPort& port : program.outputs) verify_output(program, port);
   verify_image(program.image);
+  std::vector<Shape> shapes(program.inputs.size());
+  std::ranges::transform(program.inputs, shapes.begin(), &InputPort::shape);
+  validate(program.facts.table, shapes);
   const OtPlan& ots = program.ots;
   require(is_digit_size(ots.extension_bits) &&
               std::has_single_bit(static_cast<unsigned>(ots.extension_bits)) &&
@@ -270,6 +283,7 @@ void verify(const Program& program) {
 std::size_t constant_count(const Instruction& instruction) {
   return std::visit(Overloaded{[](const Linear& linear) { return element_count(linear.conv.weight_shape()); },
                                [](const AddConstant& add) { return element_count(add.shape); },
+                               [](const Forest& forest) { return forest.slot_words() + forest.leaf_words(); },
                                [](const auto&) { return std::size_t{0}; }},
                     instruction.operation);
 }

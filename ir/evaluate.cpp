@@ -146,6 +146,12 @@ struct Kernels {
     return data;
   }
 
+  Data operator()(const Forest& op) const {
+    Words keys;
+    for (const double key : operand().data) keys.push_back(std::llround(key));
+    return bytecode::sum_leaves<Data>(op.size, *op.slots, op.leaves->data, keys);
+  }
+
   Data operator()(const Concat& op) const {
     std::vector<const Data*> parts;
     std::vector<Shape> shapes;

@@ -9,6 +9,7 @@
 #include "base/finish.h"
 #include "base/layout.h"
 #include "base/product_size.h"
+#include "bytecode/forest.h"
 #include "bytecode/lookup.h"
 #include "bytecode/model_facts.h"
 #include "bytecode/plan.h"
@@ -25,7 +26,8 @@ inline Secret make_secret(Tensor tensor) { return std::make_shared<const Tensor>
 // explains.
 struct Input {
   // What the model expects, for synthetic inputs. Flags are 0 or 1: booleans, and floats that switch a mask.
-  enum class Values : std::uint8_t { kReal, kWhole, kFlags };
+  // Keys are what a Forest reads.
+  enum class Values : std::uint8_t { kReal, kWhole, kFlags, kKeys };
 
   ColumnScales columns;
   double limit = 0, least = 0;
@@ -130,8 +132,18 @@ struct OneHot {
   std::vector<std::size_t> sources;
 };
 
+// Of an Input of keys; see bytecode::Forest. The node is [rows x groups * values].
+struct Forest {
+  bytecode::Forest size;
+  std::shared_ptr<const Words> slots;
+  Secret leaves;
+  // Both are public, so they come from a coarse ladder and never from samples.
+  double bound = 0;  // on every sum of leaves
+  int scale = 0;
+};
+
 using Operation = std::variant<Input, Conv, Affine, Sum, Mix, Max, Mul, Relu, Step, Reshape, Transpose,
-                               Concat, Truncate, Round, MatMul, Lookup, Shortfall, OneHot>;
+                               Concat, Truncate, Round, MatMul, Lookup, Shortfall, OneHot, Forest>;
 
 // How a node is held in fixed point.
 struct Format {
@@ -174,6 +186,7 @@ struct Graph {
   std::vector<Output> outputs;
   OtPlan ots;  // set by planning
   ModelFacts facts;
+  std::vector<std::string> class_names;  // if the first output is a text, which it gives as a place here
 
   NodeId add(Node node) {
     nodes.push_back(std::move(node));

@@ -53,6 +53,7 @@ struct Parameters {
       text += fmt::format(" {} octaves of {} cells", op.table->knots.size(), op.table->octave_cells());
     return text;
   }
+  std::string operator()(const Forest& op) const { return " " + bytecode::describe_forest(op.size); }
   std::string operator()(const Mix& op) const {
     return fmt::format(" axis {} terms {}", op.axis, longest(op.rows));
   }
@@ -108,9 +109,10 @@ std::string dot_escaped(std::string_view text) {
 }  // namespace
 
 const char* mnemonic(const Operation& operation) {
-  static constexpr std::array kNames{"input",    "conv",  "affine", "sum",     "mix",       "max",
-                                     "mul",      "relu",  "step",   "reshape", "transpose", "concat",
-                                     "truncate", "round", "matmul", "lookup",  "shortfall", "onehot"};
+  static constexpr std::array kNames{"input",     "conv",      "affine",   "sum",   "mix",
+                                     "max",       "mul",       "relu",     "step",  "reshape",
+                                     "transpose", "concat",    "truncate", "round", "matmul",
+                                     "lookup",    "shortfall", "onehot",   "forest"};
   static_assert(kNames.size() == std::variant_size_v<Operation>);
   return kNames[operation.index()];
 }

@@ -146,6 +146,19 @@ struct Rules {
     return node.shape;
   }
 
+  Shape operator()(const Forest& op) const {
+    const Shape& keys = only_operand();
+    require(std::holds_alternative<Input>(graph.nodes[node.operands[0]].operation) && keys.size() == 2 &&
+                keys[1] == op.size.features,
+            "it reads no input of keys");
+    bytecode::validate(op.size, keys[0]);
+    require(op.slots && op.slots->size() == op.size.slot_words() && op.leaves &&
+                op.leaves->data.size() == op.size.leaf_words(),
+            "its tables do not have its size");
+    check_secret(*op.leaves, "leaf");
+    return {keys[0], op.size.groups * op.size.values};
+  }
+
   Shape operator()(const Reshape&) const {
     require(element_count(only_operand()) == element_count(node.shape), "it changes the number of elements");
     return node.shape;

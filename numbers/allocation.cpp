@@ -27,7 +27,7 @@ bool is_one_of(const ir::Node& node) {
 
 bool compares(const ir::Node& node) { return is_one_of<ir::Relu, ir::Step, ir::Round, ir::Lookup>(node); }
 
-bool is_product(const ir::Node& node) { return is_one_of<ir::Conv, ir::Mul, ir::MatMul>(node); }
+bool is_product(const ir::Node& node) { return is_one_of<ir::Conv, ir::Mul, ir::MatMul, ir::Forest>(node); }
 
 // The nodes whose rounding adds an error: inputs, outputs, some comparisons, and what is truncated between
 // two products.

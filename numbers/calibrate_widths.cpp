@@ -5,6 +5,7 @@
 #include "numbers/graph_facts.h"
 #include "numbers/idle_relus.h"
 #include "numbers/other_lengths.h"
+#include "numbers/table_samples.h"
 #include "numbers/trial.h"
 #include "numbers/widths.h"
 
@@ -44,7 +45,8 @@ Split split_real_samples(const ir::Graph& graph, const std::vector<io::Sample>& 
 
 Split split_samples(const ir::Graph& graph, const std::vector<io::Sample>& real) {
   Split split = split_real_samples(graph, real);
-  const std::vector<io::Sample> made = longest_and_shortest(graph, real);
+  std::vector<io::Sample> made = longest_and_shortest(graph, real);
+  std::ranges::move(with_unseen_flags(graph.facts.table, real), std::back_inserter(made));
   split.samples.insert(split.samples.begin(), made.begin(), made.end());
   split.searched += made.size();
   return split;
@@ -224,6 +226,7 @@ class Calibration {
     for (const ir::NodeId id : ir::input_nodes(graph_)) {
       auto& input = std::get<ir::Input>(graph_.nodes[id].operation);
       input.limit = std::max(asked_.input_range.value_or(input.limit), least_limit(input));
+      if (input.values == ir::Input::Values::kKeys) continue;  // they have a limit of their own
       limit = std::max(limit, input.limit);
       if (largest(id) > input.limit) refused = std::max(refused, largest(id));
       has_columns = has_columns || input.columns.exponents.size() > 1;

@@ -189,6 +189,7 @@ class ChannelFinder {
     return result;
   }
 
+  ChannelRuns label(const ir::Forest& /*forest*/, const ir::Node& node) { return all_pinned(node); }
   ChannelRuns label(const ir::OneHot& /*one_hot*/, const ir::Node& node) { return all_pinned(node); }
   ChannelRuns label(const ir::Lookup& /*lookup*/, const ir::Node& node) { return unscalable(node); }
   ChannelRuns label(const ir::Shortfall& /*shortfall*/, const ir::Node& node) { return unscalable(node); }

@@ -88,6 +88,7 @@ class Backward {
   }
 
   void back(const ir::Input& /*input*/, ir::NodeId /*id*/, const Gradient& /*gradient*/) {}
+  void back(const ir::Forest& /*forest*/, ir::NodeId /*id*/, const Gradient& /*gradient*/) {}
   void back(const ir::Step& /*step*/, ir::NodeId /*id*/, const Gradient& /*gradient*/) {}
 
   void back(const ir::Conv& conv, ir::NodeId id, const Gradient& gradient) {

@@ -28,6 +28,7 @@ std::vector<bool> exact_nodes(const ir::Graph& graph) {
         mix != nullptr && std::ranges::all_of(mix->rows, [](const auto& row) { return row.empty(); });
     const bool reads_exact = std::ranges::all_of(node.operands, [&](ir::NodeId id) { return is_exact[id]; });
     const bool rounds = std::holds_alternative<ir::Conv>(node.operation) ||
+                        std::holds_alternative<ir::Forest>(node.operation) ||
                         std::holds_alternative<ir::Lookup>(node.operation);
     is_exact.push_back(input != nullptr ? input->is_exact : is_zero || (reads_exact && !rounds));
   }

@@ -4,6 +4,7 @@
 
 #include "ir/edit.h"
 #include "numbers/graph_facts.h"
+#include "numbers/table_samples.h"
 
 namespace copriv::numbers {
 namespace {
@@ -119,7 +120,7 @@ bool suits_the_defaults(const ir::Input& input) {
 }  // namespace
 
 InputGuess::InputGuess(const ir::Graph& graph, std::optional<double> input_range, bool trusts_the_model)
-    : range_(input_range.value_or(INFINITY)) {
+    : table_(graph.facts.table), range_(input_range.value_or(INFINITY)) {
   for (const ir::NodeId id : ir::input_nodes(graph)) {
     const ir::Node& node = graph.nodes[id];
     const auto& input = std::get<ir::Input>(node.operation);
@@ -163,6 +164,7 @@ io::Sample InputGuess::draw(double least, double most, std::mt19937_64& generato
         tensor.data[i] = static_cast<double>(generator() % rows);
     }
   }
+  draw_flags(table_, sample, generator);
   return sample;
 }
 

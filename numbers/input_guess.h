@@ -38,6 +38,7 @@ class InputGuess {
   };
 
   std::vector<Elements> inputs_;
+  TableRecipe table_;
   double range_;
   double smallest_likely_size_ = 1;
   Source source_ = Source::kNone;

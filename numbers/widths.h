@@ -27,8 +27,13 @@ Widths assume_widths(ir::Graph& graph, const Request& request);
 // The narrowest widths that keep the float model's answers on request.calibration. Throws if none do.
 Widths calibrate_widths(ir::Graph& graph, const Request& request);
 
-// One of the two above.
+// For trees and their last steps, which are exact for every input: widths that depend on no sample. Nothing
+// for any other graph.
+std::optional<Widths> forest_widths(const ir::Graph& graph);
+
+// One of the above.
 inline Widths choose_widths(ir::Graph& graph, const Request& request) {
+  if (std::optional<Widths> widths = forest_widths(graph)) return std::move(*widths);
   return request.calibration.empty() ? assume_widths(graph, request) : calibrate_widths(graph, request);
 }
 

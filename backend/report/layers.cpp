@@ -28,6 +28,9 @@ void add_instruction(LayerReport& layer, const bytecode::Instruction& instructio
     layer.secret_products += elements;
   } else if (const auto* product = std::get_if<bytecode::SecretProduct>(&instruction.operation)) {
     layer.secret_products += product->size.multiplications();
+  } else if (const auto* forest = std::get_if<bytecode::Forest>(&instruction.operation)) {
+    layer.steps += 2 * elements / forest->values * forest->trees * static_cast<std::size_t>(forest->depth);
+    layer.comparison_bits = std::max(layer.comparison_bits, bytecode::Slot::kBoundBits);
   } else if (const auto* lookup = std::get_if<bytecode::Lookup>(&instruction.operation)) {
     layer.lookups += elements;
     layer.comparison_bits = std::max(layer.comparison_bits, lookup->bits);

@@ -16,7 +16,11 @@ std::optional<int> ring_read_by(const ir::Graph& graph, const ir::Node& node) {
         .bits = lookup->table->bits, .ramp_shift = lookup->table->ramp_shift, .guard = node.guard};
     return widths.operand_ring();
   }
-  return std::holds_alternative<ir::OneHot>(node.operation) ? std::optional(1) : std::nullopt;
+  // The client reads these operands in the clear.
+  return std::holds_alternative<ir::OneHot>(node.operation) ||
+                 std::holds_alternative<ir::Forest>(node.operation)
+             ? std::optional(1)
+             : std::nullopt;
 }
 
 }  // namespace
@@ -55,6 +59,14 @@ std::optional<bytecode::Lookup> lookup_of(const ir::Node& node) {
   table.checks_domain = lookup->checks_domain;
   table.chained = node.chained;
   return table;
+}
+
+std::optional<bytecode::Forest> forest_of(const ir::Node& node) {
+  const auto* forest = std::get_if<ir::Forest>(&node.operation);
+  if (forest == nullptr) return std::nullopt;
+  bytecode::Forest size = forest->size;
+  size.chained = node.chained;
+  return size;
 }
 
 bytecode::SecretProduct secret_product_of(const ir::MatMul& product, const ir::Node& node) {

@@ -167,6 +167,10 @@ class Quantizer {
   }
 
   int scale_of(ir::Input& input, ir::Node& /*node*/, Wanted& wanted) {
+    if (input.values == ir::Input::Values::kKeys) {
+      input.limit = bytecode::Slot::kPastKeys;
+      input.least = 0;
+    }
     if (input.is_exact) wanted.make_whole(input.limit);
     if (!input.classes.empty()) wanted.fraction = std::max(wanted.fraction, 0);
     return wanted.fraction;
@@ -175,6 +179,11 @@ class Quantizer {
   int scale_of(ir::OneHot& /*one_hot*/, ir::Node& /*node*/, Wanted& wanted) {
     wanted.make_whole(1);
     return 0;
+  }
+
+  int scale_of(ir::Forest& forest, ir::Node& /*node*/, Wanted& wanted) {
+    wanted.bound = forest.bound;
+    return forest.scale;
   }
 
   int scale_of(ir::Lookup& lookup, ir::Node& node, Wanted& wanted) {

@@ -39,6 +39,7 @@ std::optional<bytecode::Rescale> rescale_of(const ir::Graph& graph, const ir::No
 
 // What a lowered Lookup node asks of the VM. Nothing for other nodes.
 std::optional<bytecode::Lookup> lookup_of(const ir::Node& node);
+std::optional<bytecode::Forest> forest_of(const ir::Node& node);
 
 bytecode::SecretProduct secret_product_of(const ir::MatMul& product, const ir::Node& node);
 

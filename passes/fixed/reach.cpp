@@ -112,6 +112,7 @@ Reach reach_of(const ir::Graph& graph, const ir::Node& node, const std::vector<R
                    const bytecode::ResultRange range = bytecode::result_range(*lookup.table);
                    reach = hull(up_to(range.least), up_to(range.most));
                  },
+                 [&](const ir::Forest&) { reach = Reach::of_width(format.bits); },
                  [&](const ir::OneHot&) {
                    reach = {0, 1};
                  },

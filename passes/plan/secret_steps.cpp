@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "passes/fixed/quantize.h"
 #include "passes/plan/product_search.h"
+#include "vm/protocols/forest.h"
 #include "vm/protocols/secret_product.h"
 #include "vm/runtime/dataflow.h"
 #include "vm/runtime/predict.h"
@@ -95,7 +96,7 @@ void select_lookups(ir::Graph& graph, const PlanOptions& options) {
   std::vector<ir::Node*> lookups;
   std::uint64_t ots = 1;
   for (ir::Node& node : graph.nodes) {
-    if (!std::holds_alternative<ir::Lookup>(node.operation)) continue;
+    if (!std::holds_alternative<ir::Lookup>(node.operation) && !forest_of(node)) continue;
     lookups.push_back(&node);
     node.chained = false;
     ots += cost_of(node).server_ots;
@@ -118,6 +119,7 @@ vm::Cost secret_step_cost(const ir::Node& node, int extension_bits, std::size_t 
   const int ring = format_of(node).ring;
   if (const auto lookup = lookup_of(node))
     return vm::lookup_cost({*lookup, batch * element_count(node.shape), ring});
+  if (const auto forest = forest_of(node)) return vm::forest_cost({*forest, batch * node.shape[0], ring});
   const auto* product = std::get_if<ir::MatMul>(&node.operation);
   return product != nullptr
              ? vm::whole_product_cost(secret_product_of(*product, node), batch, ring, extension_bits)

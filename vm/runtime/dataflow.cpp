@@ -101,7 +101,7 @@ bool reshares(const bytecode::Instruction& instruction) {
   const bytecode::Operation& op = instruction.operation;
   return holds_alternative<bytecode::Input>(op) || holds_alternative<bytecode::Rescale>(op) ||
          holds_alternative<bytecode::SecretProduct>(op) || holds_alternative<bytecode::Lookup>(op) ||
-         holds_alternative<bytecode::OneHot>(op);
+         holds_alternative<bytecode::OneHot>(op) || holds_alternative<bytecode::Forest>(op);
 }
 
 bool defines_its_operand(const bytecode::Program& program, std::size_t index) {
@@ -121,6 +121,12 @@ LatticeLayer batched_lattice(const bytecode::Program& program, std::size_t index
   const bytecode::Instruction& instruction = program.code[index];
   return lattice_layer(batched_linear(instruction, batch), instruction.ring,
                        defines_its_operand(program, index));
+}
+
+ForestShape batched_forest(const bytecode::Instruction& instruction, std::size_t batch) {
+  const auto& forest = std::get<bytecode::Forest>(instruction.operation);
+  return {forest, batch * element_count(instruction.shape) / (forest.groups * forest.values),
+          instruction.ring};
 }
 
 LookupShape batched_lookup(const bytecode::Instruction& instruction, std::size_t batch) {

@@ -5,6 +5,7 @@
 
 #include "bytecode/program.h"
 #include "vm/lattice/products.h"
+#include "vm/protocols/forest.h"
 #include "vm/protocols/lookup.h"
 #include "vm/protocols/multiply.h"
 #include "vm/protocols/rescale.h"
@@ -35,6 +36,7 @@ Words one_hot_rows(const bytecode::Program& program, const bytecode::Instruction
 bytecode::Linear batched_linear(const bytecode::Instruction& instruction, std::size_t batch);
 LatticeLayer batched_lattice(const bytecode::Program& program, std::size_t index, std::size_t batch);
 LatticeLayer lattice_layer(const bytecode::Linear& linear, int ring, bool defines_r = false);
+ForestShape batched_forest(const bytecode::Instruction& instruction, std::size_t batch);
 LookupShape batched_lookup(const bytecode::Instruction& instruction, std::size_t batch);
 RescaleShape batched_rescale(const bytecode::Instruction& instruction, std::size_t batch);
 MultiplyShape batched_multiply(const bytecode::Program& program, const bytecode::Instruction& instruction,

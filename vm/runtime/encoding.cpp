@@ -29,20 +29,29 @@ void check_whole_numbers(const bytecode::InputPort& port, const std::vector<doub
   }
 }
 
-void check_range(const bytecode::InputPort& port, const std::vector<double>& values,
+std::string describe_element(const bytecode::Program& program, std::size_t input, std::size_t at) {
+  const TableRecipe& table = program.facts.table;
+  if (table.empty())
+    return fmt::format("element {} of input '{}'", at, printable(program.inputs[input].name));
+  const TableFeature& feature = table.features[input][at % table.features[input].size()];
+  return describe_column(table.inputs[feature.input], feature.column, program.facts.column_names);
+}
+
+void check_range(const bytecode::Program& program, std::size_t input, const std::vector<double>& values,
                  const std::string& origin) {
+  const bytecode::InputPort& port = program.inputs[input];
   const double widest = port.bits == 0 ? INFINITY : std::ldexp(1.0, port.bits - 1);
   double largest = 0;
   for (std::size_t at = 0; at < values.size(); ++at) {
     const double code = std::abs(to_code(port, at, values[at]));
     largest = std::max(largest, code);
     if (std::abs(values[at]) <= port.limit && code <= widest) continue;
-    require(std::isfinite(values[at]), "{}: element {} of input '{}' is NaN or infinity", origin, at,
-            printable(port.name));
+    require(std::isfinite(values[at]), "{}: {} is NaN or infinity", origin,
+            describe_element(program, input, at));
     fail(
-        "{0}: element {1} of input '{2}' is outside the range [-{3:g}, {3:g}] that the program was compiled "
+        "{0}: {1} is outside the range [-{2:g}, {2:g}] that the program was compiled "
         "for; scale the input as in training, or compile with --input-range or --calibrate",
-        origin, at, printable(port.name), std::min(port.limit, widest / to_code(port, at, 1)));
+        origin, describe_element(program, input, at), std::min(port.limit, widest / to_code(port, at, 1)));
   }
   require(largest == 0 || largest >= port.least,
           "{}: input '{}' is too small for the program's fixed point; scale it as in training, or compile "
@@ -63,7 +72,7 @@ void check_sample(const bytecode::Program& program, const std::vector<Tensor>& s
            copriv::to_string(sample[i].shape), copriv::to_string(port.shape));
     }
     check_whole_numbers(port, sample[i].data, origin);
-    check_range(port, sample[i].data, origin);
+    check_range(program, i, sample[i].data, origin);
   }
 }
 

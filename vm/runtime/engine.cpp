@@ -103,6 +103,10 @@ struct Engine::State {
     return std::visit(
         Overloaded{
             [&](const bytecode::Input&) { return Words(); }, [&](const bytecode::OneHot&) { return Words(); },
+            [&](const bytecode::Forest&) {
+              prepare_forest(party, *ots, tape, batched_forest(instruction, batch));
+              return Words();
+            },
             [&](const bytecode::Lookup&) {
               prepare_lookup(party, *ots, tape, batched_lookup(instruction, batch), *r[0]);
               return Words();
@@ -169,6 +173,11 @@ struct Engine::State {
                                ? Words(count)
                                : one_hot_rows(program, instruction, inputs[instruction.operands[0]]);
               return reshare(party, tape, std::move(rows), instruction.ring);
+            },
+            [&](const bytecode::Forest&) {
+              return walk_forest(
+                  party, tape, batched_forest(instruction, batch),
+                  party.is_server() ? weights->constants[index] : inputs[instruction.operands[0]]);
             },
             [&](const bytecode::Lookup&) {
               return look_up(party, tape, batched_lookup(instruction, batch), *m[0], log);

@@ -33,6 +33,7 @@ Cost instruction_cost(const bytecode::Program& program, std::size_t index, std::
   return std::visit(
       Overloaded{[&](const bytecode::Input&) { return entering; },
                  [&](const bytecode::OneHot&) { return entering; },
+                 [&](const bytecode::Forest&) { return forest_cost(batched_forest(instruction, batch)); },
                  [&](const bytecode::Lookup&) { return lookup_cost(batched_lookup(instruction, batch)); },
                  [&](const bytecode::SecretProduct& product) {
                    return whole_product_cost(product, batch, instruction.ring, extension_bits);
@@ -170,6 +171,10 @@ std::uint64_t predict_memory(const bytecode::Program& program, std::size_t batch
       const double planes = lookup_planes(*lookup), plane = (count + kOtGranule) / 8 + 64;
       tape += planes * plane + count * kWord * (bytecode::Lookup::kMaxEntryBits / 4.0);
       scratch = 3 * planes * plane + count * kWord * (bytecode::Lookup::kMaxEntryBits + 8);
+    } else if (std::holds_alternative<bytecode::Forest>(instruction.operation)) {
+      const ForestMemory memory = forest_memory(batched_forest(instruction, 1), batch);
+      tape += memory.tape;
+      scratch = memory.scratch;
     } else if (std::holds_alternative<bytecode::OneHot>(instruction.operation)) {
       tape += count * kWord;
       scratch = 4 * kWord * count;

@@ -86,6 +86,10 @@ Batch simulate(const bytecode::Program& program, const bytecode::Weights& weight
               return simulate_rescale(program, instruction, *x[0], overflows);
             },
             [&](const bytecode::Lookup&) { return simulate_lookup(program, instruction, *x[0], overflows); },
+            [&](const bytecode::Forest& forest) {
+              const std::span<const Word> tables = weights.constants[index];
+              return bytecode::sum_leaves<Words>(forest, tables, tables.subspan(forest.slot_words()), *x[0]);
+            },
             [&](const bytecode::OneHot&) { return one_hot_rows(program, instruction, *x[0]); },
             [&](const bytecode::SecretProduct& product) {
               ProductSize size = product.size;
