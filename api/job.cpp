@@ -7,6 +7,7 @@
 #include "io/input_range.h"
 #include "io/rows.h"
 #include "io/stack.h"
+#include "io/table_features.h"
 #include "vm/runtime/encoding.h"
 
 namespace copriv {
@@ -16,10 +17,26 @@ constexpr std::size_t kMostInputsNamed = 20;
 
 // As much of a program as vm::check_sample needs to judge one input.
 bytecode::Program ports_for_one_input(const bytecode::Program& program) {
-  bytecode::Program ports;
+  bytecode::Program ports{
+      .facts = {.column_names = program.facts.column_names, .table = program.facts.table}};
   const std::size_t rows = io::separate_rows(program);
   for (const bytecode::InputPort& port : program.inputs) ports.inputs.push_back(io::row_port(port, rows));
   return ports;
+}
+
+// Turns the model's inputs into the program's. A sample that the model does not take is emptied, and gets the
+// reason.
+std::vector<std::string> make_features(const bytecode::Program& program, std::vector<io::Sample>& samples,
+                                       const std::vector<std::string>& origins) {
+  std::vector<std::string> faults(samples.size());
+  for (std::size_t i = 0; i < samples.size(); ++i) {
+    try {
+      samples[i] = io::table_features(program.facts, std::exchange(samples[i], {}), printable(origins[i]));
+    } catch (const Error& refusal) {
+      faults[i] = refusal.what();
+    }
+  }
+  return faults;
 }
 
 }  // namespace
@@ -31,8 +48,10 @@ Job::Job(const bytecode::Program& program, io::Samples inputs, OutOfRange policy
       notes_(std::move(inputs.notes)) {
   std::vector<io::Sample>& samples = inputs.samples;
   const bytecode::Program ports = ports_for_one_input(program);
+  const std::vector<std::string> faults = make_features(program, samples, origins_);
   for (std::size_t i = 0; i < samples.size(); ++i) {
     try {
+      require(faults[i].empty(), "{}", faults[i]);
       vm::check_sample(ports, samples[i], printable(origins_[i]));
     } catch (const Error& refusal) {
       if (refused_.empty()) {
@@ -108,22 +127,27 @@ std::string Job::name_inputs(const std::vector<std::size_t>& inputs) const {
 
 void check_inputs(const bytecode::Program& program, const io::Samples& inputs) {
   const bytecode::Program ports = ports_for_one_input(program);
+  std::vector<io::Sample> features;
+  for (std::size_t i = 0; !program.facts.table.empty() && i < inputs.samples.size(); ++i)
+    features.push_back(io::table_features(program.facts, inputs.samples[i], printable(inputs.origins[i])));
+  const std::vector<io::Sample>& samples = features.empty() ? inputs.samples : features;
   try {
-    for (std::size_t i = 0; i < inputs.samples.size(); ++i)
-      vm::check_sample(ports, inputs.samples[i], printable(inputs.origins[i]));
+    for (std::size_t i = 0; i < samples.size(); ++i)
+      vm::check_sample(ports, samples[i], printable(inputs.origins[i]));
   } catch (const Error& refusal) {
-    throw Error(io::with_range_advice(refusal.what(), ports.inputs, inputs.samples));
+    throw Error(io::with_range_advice(refusal.what(), ports.inputs, samples));
   }
 }
 
 io::Samples split_arrays(const bytecode::Program& program, const Arrays& arrays) {
+  const std::vector<bytecode::InputPort> ports = io::model_inputs(program);
   for (const auto& input : arrays) {
     const auto is_named = [&](const bytecode::InputPort& port) { return port.name == input.first; };
-    require(std::any_of(program.inputs.begin(), program.inputs.end(), is_named),
-            "the model has no input '{}'; it has {}", printable(input.first), io::port_names(program.inputs));
+    require(std::any_of(ports.begin(), ports.end(), is_named), "the model has no input '{}'; it has {}",
+            printable(input.first), io::port_names(ports));
   }
   std::vector<std::vector<Tensor>> columns;
-  for (const bytecode::InputPort& port : program.inputs) {
+  for (const bytecode::InputPort& port : ports) {
     require(arrays.contains(port.name), "nothing was given for input '{}'", printable(port.name));
     const Array& array = arrays.at(port.name);
     require(array.data.size() == element_count(array.shape),
@@ -133,7 +157,7 @@ io::Samples split_arrays(const bytecode::Program& program, const Arrays& arrays)
       return io::unstack({array.shape, array.data}, wanted, "the array");
     }));
   }
-  io::Samples inputs{io::pair_up(std::move(columns), program.inputs)};
+  io::Samples inputs{io::pair_up(std::move(columns), ports)};
   for (std::size_t i = 0; i < inputs.samples.size(); ++i)
     inputs.origins.push_back(fmt::format("sample {}", i));
   return inputs;

@@ -2,6 +2,7 @@
 #include "base/workers.h"
 #include "bytecode/disassemble.h"
 #include "io/rows.h"
+#include "io/table_features.h"
 #include "service/net/wait.h"
 #include "service/predict_session.h"
 #include "vm/runtime/encoding.h"
@@ -40,7 +41,7 @@ Program::Program(const std::string& cpv_path)
 
 std::vector<Port> Program::inputs() const {
   std::vector<Port> ports;
-  for (const bytecode::InputPort& port : state_->file.program.inputs)
+  for (const bytecode::InputPort& port : io::model_inputs(state_->file.program))
     ports.push_back({port.name, port.shape});
   return ports;
 }
@@ -62,6 +63,15 @@ const std::vector<std::string>& Program::column_names() const {
   return state_->file.program.facts.column_names;
 }
 
+std::vector<std::vector<std::string>> Program::categories(const std::string& input) const {
+  std::vector<std::vector<std::string>> lists;
+  for (const TableInput& own : state_->file.program.facts.table.inputs) {
+    for (std::size_t i = 0; own.name == input && i < own.columns.size(); ++i)
+      lists.push_back(own.columns[i].categories);
+  }
+  return lists;
+}
+
 const std::vector<double>& Program::class_values() const { return state_->file.program.facts.class_values; }
 
 std::string Program::digest() const { return to_hex(state_->file.digest); }
@@ -74,10 +84,11 @@ Arrays Program::read_inputs(const std::vector<std::string>& paths) const {
   const bytecode::Program& program = state_->file.program;
   const std::size_t rows = io::separate_rows(program);
   const std::vector<io::Sample> samples = io::read_inputs(paths, program, {}).samples;
+  const std::vector<bytecode::InputPort> ports = io::model_inputs(program);
   Arrays inputs;
-  for (std::size_t i = 0; i < program.inputs.size(); ++i) {
-    Array& array = inputs[program.inputs[i].name];
-    array.shape = io::row_shape(program.inputs[i].shape, rows);
+  for (std::size_t i = 0; i < ports.size(); ++i) {
+    Array& array = inputs[ports[i].name];
+    array.shape = io::row_shape(ports[i].shape, rows);
     if (array.shape.empty()) array.shape = {1};
     array.shape[0] *= samples.size();
     for (const io::Sample& sample : samples)

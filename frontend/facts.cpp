@@ -73,7 +73,8 @@ struct RowTracer {
       }
       return count / rows * node.shape.back();
     }
-    if (std::holds_alternative<ir::Conv>(node.operation))
+    if (std::holds_alternative<ir::Conv>(node.operation) ||
+        std::holds_alternative<ir::Forest>(node.operation))
       return across(stride, stride_of(from, 0), 1, stride_of(node.shape, 0));
     return stride * (element_count(node.shape) / element_count(from));  // more than 1 for a product's gate
   }

@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "frontend/facts.h"
 #include "frontend/ops/contest.h"
+#include "frontend/table/take_table.h"
 #include "frontend/translate.h"
 #include "frontend/whole_numbers.h"
 #include "ir/edit.h"
@@ -149,10 +150,11 @@ std::set<std::string> final_roundings(const ir::Graph& graph) {
 
 // Ids and masks must stay exact. With rows that run apart, each row has the strictest limits of any.
 void settle_whole_inputs(ir::Graph& graph) {
-  const bool has_ids_or_masks = std::ranges::any_of(graph.nodes, [](const ir::Node& node) {
-    return std::holds_alternative<ir::OneHot>(node.operation) ||
-           std::holds_alternative<ir::Shortfall>(node.operation);
-  });
+  const bool has_ids_or_masks =
+      !graph.facts.table.empty() || std::ranges::any_of(graph.nodes, [](const ir::Node& node) {
+        return std::holds_alternative<ir::OneHot>(node.operation) ||
+               std::holds_alternative<ir::Shortfall>(node.operation);
+      });
   for (const ir::NodeId id : ir::input_nodes(graph)) {
     auto& input = std::get<ir::Input>(graph.nodes[id].operation);
     std::vector<std::size_t>& classes = input.classes;
@@ -179,9 +181,13 @@ ir::Graph translate_model(const Model& model, Budget budget, const ImportOptions
   Builder b(budget);
   b.rounds_quantized = std::move(rounds_quantized);
   std::vector<Value> inputs;
-  inputs.reserve(graph.inputs.size());
-  for (const InputSpec& input : graph.inputs) inputs.push_back(add_input(b, input, options));
-  const std::vector<Value> outputs = translate(b, model, inputs, options.lacks_samples);
+  const std::optional<Model> rest = take_table(
+      b, model, [&](const InputSpec& input) { return input_shape(input, options); }, inputs);
+  for (std::size_t i = 0; !rest && i < graph.inputs.size(); ++i)
+    inputs.push_back(add_input(b, graph.inputs[i], options));
+  const std::vector<Value> outputs = translate(b, rest ? *rest : model, inputs, options.lacks_samples);
+  if (outputs[0].type == DataType::kString && outputs[0].size() == 1)
+    b.graph.class_names = class_names_of(graph);
   for (std::size_t i = 0; i < outputs.size(); ++i) add_output(b, graph.outputs[i], outputs[i]);
   b.graph.facts.class_values = class_values_of(b);
   ir::remove_dead_nodes(b.graph);

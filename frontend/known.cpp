@@ -49,6 +49,7 @@ struct Inference {
   Known operator()(const ir::Step&) const { return {{0, 1}, true, true}; }
   Known operator()(const ir::Mul&) const { return known_product(operand(0), operand(1)); }
   Known operator()(const ir::OneHot&) const { return {{0, 1}, true, true}; }
+  Known operator()(const ir::Forest& op) const { return {{-op.bound, op.bound}}; }
   Known operator()(const ir::Shortfall&) const { return {{0, INFINITY}}; }
 
   Known operator()(const ir::Lookup& op) const {

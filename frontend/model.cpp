@@ -106,7 +106,8 @@ struct Converter {
     }
     require(result.data.size() == count, "it holds {} values, but its shape is {}", result.data.size(),
             to_string(result.shape));
-    return {type, ir::make_secret(std::move(result))};
+    return {
+        type, ir::make_secret(std::move(result)), {proto.string_data().begin(), proto.string_data().end()}};
   } catch (const Error& error) {
     fail("cannot read tensor '{}': {}", printable(proto.name()), error.what());
   }

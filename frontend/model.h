@@ -12,6 +12,7 @@ namespace copriv::frontend {
 struct StoredTensor {
   DataType type = DataType::kFloat;
   ir::Secret tensor;  // null for a type that we cannot read; strings are held as their positions
+  std::vector<std::string> texts;
 };
 
 struct GraphSpec;

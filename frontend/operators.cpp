@@ -21,6 +21,8 @@ const Operators& all_operators() {
           integer_operators,    loop_operators,       recurrent_operators, one_hot_operators}) {
       for (const Operator& entry : group()) all.push_back(entry);
     }
+    for (const auto group : {linear_model_operators, preprocessing_operators, tree_operators})
+      std::ranges::copy(group(), std::back_inserter(all));
     std::sort(all.begin(), all.end(), [](const Operator& a, const Operator& b) { return a.name < b.name; });
     return all;
   }();

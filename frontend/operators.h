@@ -42,16 +42,19 @@ Operators conv_operators();
 Operators fused_operators();
 Operators index_operators();
 Operators integer_operators();
+Operators linear_model_operators();
 Operators logic_operators();
 Operators loop_operators();
 Operators matrix_operators();
 Operators normalization_operators();
 Operators one_hot_operators();
 Operators pool_operators();
+Operators preprocessing_operators();
 Operators quantize_operators();
 Operators recurrent_operators();
 Operators resize_operators();
 Operators scatter_operators();
 Operators shape_operators();
+Operators tree_operators();
 
 }  // namespace copriv::frontend

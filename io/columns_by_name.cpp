@@ -11,11 +11,13 @@
 namespace copriv::io {
 namespace {
 
-// R and databases rewrite "Sepal length" as Sepal.length or sepal_length.
+// R and databases rewrite "Sepal length" as Sepal.length or sepal_length, and skl2onnx "width (cm)" as
+// width__cm_.
 std::string loose_name(std::string_view name) {
   std::string loose = fold_case(trim(name));
   std::ranges::replace_if(
-      loose, [](char c) { return c == '_' || c == '.' || c == '-' || c == '\n'; }, ' ');
+      loose, [](char c) { return std::string_view("_.-\n()[]/:%#?,'").find(c) != std::string_view::npos; },
+      ' ');
   return loose;
 }
 
@@ -84,7 +86,8 @@ HeaderMatch best_header(const CsvRows& csv, const std::vector<std::string>& name
 
 }  // namespace
 
-std::optional<NamedColumns> columns_by_name(const Table& table, const std::vector<std::string>& names) {
+std::optional<NamedColumns> columns_by_name(const Table& table, const std::vector<std::string>& names,
+                                            bool may_have_units) {
   const CsvSpan rows = table.csv().rows;
   const HeaderMatch header = best_header(table.csv(), names);
   if (header.found == 0) return std::nullopt;
@@ -113,7 +116,7 @@ std::optional<NamedColumns> columns_by_name(const Table& table, const std::vecto
             header.row->line);
   }
   // Only text in every one of several columns shows a row of units. Less may be a row of bad data.
-  if (layout.first_row + 1 < rows.size() && layout.columns.size() > 1) {
+  if (may_have_units && layout.first_row + 1 < rows.size() && layout.columns.size() > 1) {
     const CsvRow& next = rows[layout.first_row];
     if (is_text_row(next) &&
         std::ranges::none_of(layout.columns, [&](std::size_t column) { return next.cell(column).empty(); })) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <tuple>
+#include <utility>
 
 #include "base/error.h"
 #include "io/unicode.h"
@@ -22,8 +23,14 @@ class CsvSplitter {
         if (table.rows.empty()) table.comment = CsvSplitter(comment.substr(2), delimiter_).take_row();
         rest_.remove_prefix(comment.size());
       }
+      const bool is_quoted = rest_.starts_with('"');
       CsvRow row = take_row();
-      if (!row.cells.empty()) table.rows.push_back(std::move(row));
+      if (row.cells.empty()) {
+        table.empty_rows_below += is_quoted || (row.width > 1 && delimiter_ != ' ') ? 1 : 0;
+        continue;
+      }
+      row.empty_rows_above = std::exchange(table.empty_rows_below, 0);
+      table.rows.push_back(std::move(row));
     }
     return table;
   }

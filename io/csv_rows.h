@@ -12,6 +12,7 @@ struct CsvRow {
   std::size_t width = 0;     // with those empty cells
   bool quotes_name = false;  // the first cell is quoted and another is not, as R writes a row's name
   bool looks_cut = false;    // a cell has a lone quote or ends in a comma, as a wrong delimiter leaves it
+  std::size_t empty_rows_above = 0;  // just above it, with delimiters or quotes but nothing in them
 
   std::string_view cell(std::size_t column) const { return column < cells.size() ? cells[column] : ""; }
 };
@@ -20,6 +21,7 @@ struct CsvRows {
   char delimiter = ',';
   std::vector<CsvRow> rows;  // without blank rows and # comments
   CsvRow comment;            // the last one above the rows, where NumPy puts a header
+  std::size_t empty_rows_below = 0;
 };
 
 // Finds the delimiter (tab, semicolon, bar, comma or spaces) and splits `text`, which decode_text gave.

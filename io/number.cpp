@@ -40,10 +40,15 @@ std::optional<double> parse_truth(std::string_view cell) {
 
 }  // namespace
 
-bool is_data_cell(std::string_view cell) {
-  for (const std::string_view missing : {"NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-", "?"}) {
+bool is_missing_cell(std::string_view cell) {
+  for (const std::string_view missing : {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-", "?"}) {
     if (cell == missing) return true;
   }
+  return false;
+}
+
+bool is_data_cell(std::string_view cell) {
+  if (is_missing_cell(cell)) return !cell.empty();
   const bool error_value = cell.starts_with('#') && (cell.ends_with('!') || cell.ends_with('?'));
   return error_value || parse_number(cell, '.') || parse_number(cell, ',');
 }

@@ -9,6 +9,9 @@ namespace copriv::io {
 // 0.
 std::optional<double> parse_number(std::string_view cell, char mark);
 
+// Empty, or NA, NULL or the like.
+bool is_missing_cell(std::string_view cell);
+
 // Numbers, and what stands for a missing one, show that a row is data.
 bool is_data_cell(std::string_view cell);
 

@@ -10,6 +10,7 @@
 #include "io/read_ahead.h"
 #include "io/rows.h"
 #include "io/stack.h"
+#include "io/table_features.h"
 #include "io/table_reader.h"
 
 namespace copriv::io {
@@ -40,7 +41,7 @@ class SampleCollector {
         fixed_inputs_(facts.fixed_inputs),
         sample_rate_(facts.sample_rate),
         rows_(rows),
-        tables_(for_ports(tables, ports), facts.column_names, rows, notes_),
+        tables_(for_ports(tables, ports), facts.column_names, rows, notes_, facts.table),
         columns_(ports.size()) {}
 
   Samples read(const std::vector<std::string>& arguments, const ReadAhead& ahead) {
@@ -150,7 +151,7 @@ class SampleCollector {
 
 Samples read_inputs(const std::vector<std::string>& arguments, const bytecode::Program& program,
                     const ReadAhead& ahead, const TableOptions& tables) {
-  return SampleCollector(program.inputs, program.image, program.facts, tables, separate_rows(program))
+  return SampleCollector(model_inputs(program), program.image, program.facts, tables, separate_rows(program))
       .read(arguments, ahead);
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 #include "base/bytes.h"
 #include "base/tensor.h"
+#include "bytecode/table_recipe.h"
+#include "io/categories.h"
 #include "io/csv_rows.h"
 
 namespace copriv::io {
@@ -14,6 +16,14 @@ struct TableLayout {
   std::size_t least_width = 0, most_width = 0;  // of a row
   std::size_t width_line = 0;                   // which shows that
   std::string remark;                           // a guess that the user should hear of
+  std::vector<const TableColumn*> kinds;        // repeated over `columns`; none if all are plain numbers
+
+  const TableColumn* kind(std::size_t index) const {
+    return kinds.empty() ? nullptr : kinds[index % kinds.size()];
+  }
+  bool is_text(std::size_t index) const {
+    return !kinds.empty() && kind(index)->kind == TableColumn::Kind::kText;
+  }
 };
 
 // The cells of a CSV file. They stay text, and none is judged until a model's input asks for its column.
@@ -29,6 +39,8 @@ class Table {
 
   // Those cells as [rows x columns]. A `decimal_mark` of 0 is found from the cells. A cell that is no number
   // or could mean two, and a row of the wrong length, are NaN; `problem` then names the first one's line.
+  // With the layout's kinds, NaN is a missing value, so those are infinite, and a text is its category's
+  // place.
   struct Numbers {
     Tensor tensor;
     std::string problem;
@@ -40,6 +52,7 @@ class Table {
   // takes depends on the digits, and a server could see it later.
   struct Readings {
     double point, comma;
+    std::size_t text = text_digest("");
   };
 
   Readings readings(std::size_t row, std::size_t column) const;

@@ -41,7 +41,9 @@ void check_table_without_header(const Table& table, const TableOptions& options)
   if (csv.comment.cells.size() == csv.rows[0].cells.size() ||
       !std::ranges::all_of(csv.rows[0].cells, is_data_cell))
     return;
-  const TableLayout layout = columns_by_position(table, options.header, [](const Shape&) { return true; });
+  TableLayout layout = columns_by_position(table, options.header, [](const Shape&) { return true; });
+  const TableColumn lenient{.takes_missing = true};  // only the model can say whether a cell may be empty
+  layout.kinds = {&lenient};
   if (layout.first_row > 0) return;
   const std::string problem = table.numbers(layout, options.decimal_mark).problem;
   require(problem.empty(), "{}", problem);
@@ -56,12 +58,28 @@ std::optional<NamedColumns> TableReader::find(const Table& table,
   using Header = TableOptions::Header;
   if (names.empty() || options_.header == Header::kNo || options_.header == Header::kIgnore)
     return std::nullopt;
-  return columns_by_name(table, names);
+  // A row of texts may be data if the model takes text.
+  const bool takes_text = std::ranges::any_of(recipe_.inputs, [](const TableInput& input) {
+    return input.columns[0].kind == TableColumn::Kind::kText;
+  });
+  return columns_by_name(table, names, !takes_text);
+}
+
+std::vector<const TableColumn*> TableReader::kinds_of(const std::string& input) const {
+  std::vector<const TableColumn*> kinds;
+  for (const TableInput& own : recipe_.inputs) {
+    for (std::size_t i = 0; own.name == input && i < own.columns.size(); ++i)
+      kinds.push_back(&own.columns[i]);
+  }
+  return kinds;
 }
 
 Tensor TableReader::numbers(const Table& table, TableLayout layout) {
   const CsvRow& last = table.csv().rows.back();
-  if (layout.first_row + 2 < table.csv().rows.size() && is_total_row(last)) {
+  const auto first = std::ranges::find(layout.columns, 0);
+  const bool starts_with_text =
+      first != layout.columns.end() && layout.is_text(first - layout.columns.begin());
+  if (layout.first_row + 2 < table.csv().rows.size() && is_total_row(last) && !starts_with_text) {
     layout.footer_rows = 1;
     notes_.add(Notes::Kind::kFooter,
                fmt::format("{}, line {} is taken for a total, and left out", table.source(), last.line));
@@ -106,7 +124,9 @@ void TableReader::adopt_or_warn(const Table& table, const TableLayout& layout,
 }
 
 std::vector<Tensor> TableReader::read(const Table& table, const bytecode::InputPort& port) try {
-  const Tensor cells = numbers(table, choose_columns(table, port));
+  TableLayout layout = choose_columns(table, port);
+  layout.kinds = kinds_of(port.name);
+  const Tensor cells = numbers(table, std::move(layout));
   return read_rows(port, rows_,
                    [&](const auto& wanted) { return unstack_table(cells, wanted, table.source()); });
 } catch (const Error& error) {
@@ -121,8 +141,10 @@ std::vector<std::vector<Tensor>> TableReader::read_by_input_names(
     if (takes_one_number(port)) names.push_back(port.name);
   }
   std::vector<std::vector<Tensor>> tensors(ports.size());
-  const std::optional<NamedColumns> named = find(table, names);
+  std::optional<NamedColumns> named = find(table, names);
   if (!named) return tensors;
+  for (const std::string& name : named->layout.names)
+    std::ranges::copy(kinds_of(name), std::back_inserter(named->layout.kinds));
   const Tensor cells = numbers(table, named->layout);
   const std::vector<std::string>& found = named->layout.names;
   for (std::size_t port = 0, column = 0; port < ports.size() && column < found.size(); ++port) {

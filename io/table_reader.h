@@ -11,8 +11,13 @@ void check_table_without_header(const Table& table, const TableOptions& options)
 // Matches the tables of one run to a model's inputs, which have `rows` separate rows (see io/rows.h).
 class TableReader {
  public:
-  TableReader(TableOptions options, std::vector<std::string> column_names, std::size_t rows, Notes& notes)
-      : options_(options), names_(std::move(column_names)), rows_(rows), notes_(notes) {}
+  TableReader(TableOptions options, std::vector<std::string> column_names, std::size_t rows, Notes& notes,
+              TableRecipe recipe = {})
+      : options_(options),
+        recipe_(std::move(recipe)),
+        names_(std::move(column_names)),
+        rows_(rows),
+        notes_(notes) {}
 
   // The table for one input: by name if the model's columns have names, otherwise by position.
   std::vector<Tensor> read(const Table& table, const bytecode::InputPort& port);
@@ -28,11 +33,13 @@ class TableReader {
 
  private:
   std::optional<NamedColumns> find(const Table& table, const std::vector<std::string>& names) const;
+  std::vector<const TableColumn*> kinds_of(const std::string& input) const;
   TableLayout choose_columns(const Table& table, const bytecode::InputPort& port);
   void adopt_or_warn(const Table& table, const TableLayout& layout, const bytecode::InputPort& port);
   Tensor numbers(const Table& table, TableLayout layout);
 
   TableOptions options_;
+  TableRecipe recipe_;
   std::vector<std::string> names_;
   std::string bad_cell_;
   std::size_t rows_;

@@ -16,6 +16,7 @@
 #include "compiler/pass_dumps.h"
 #include "frontend/import.h"
 #include "io/input_range.h"
+#include "io/table_features.h"
 #include "service/messages.h"
 
 namespace copriv {
@@ -102,8 +103,8 @@ io::Samples read_samples(const std::vector<std::string>& files, bool gives_names
   if (files.empty()) return {};
   io::TableOptions tables = table_options(options.tables);
   tables.gives_names = gives_names;
-  io::Samples read = io::read_samples(files, backend::input_ports(graph), image_recipe(options.pictures),
-                                      graph.facts, tables);
+  io::Samples read = io::read_samples(files, io::model_inputs(backend::input_ports(graph), graph.facts),
+                                      image_recipe(options.pictures), graph.facts, tables);
   for (const std::string& note : read.notes) {
     const std::string warning = fmt::format("Warning: {}.", note);
     if (std::ranges::find(notes, warning) == notes.end()) notes.push_back(warning);
@@ -114,6 +115,8 @@ io::Samples read_samples(const std::vector<std::string>& files, bool gives_names
         "The header gives the model's columns, in this order. Their names are public in the program: {}.",
         quoted_list(read.column_names)));
   }
+  for (std::size_t i = 0; i < read.samples.size(); ++i)
+    read.samples[i] = io::table_features(graph.facts, std::move(read.samples[i]), printable(read.origins[i]));
   return read;
 }
 
@@ -138,7 +141,8 @@ CompileResult compile(const std::string& onnx_path, const std::string& cpv_path,
                                                       .round_quantized = !options.unrounded_quantization,
                                                       .fixed_inputs = read_fixed_inputs(options.fix)});
   if (!options.tokenizer.empty()) graph.facts.tokenizer = read_tokenizer(options.tokenizer);
-  check_column_names(options.columns, backend::input_ports(graph));
+  if (settings.labels.empty()) settings.labels = graph.class_names;
+  check_column_names(options.columns, io::model_inputs(backend::input_ports(graph), graph.facts));
   graph.facts.column_names = options.columns;
   graph.facts.sample_rate = options.sample_rate;
   std::vector<std::string> notes;

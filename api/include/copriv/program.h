@@ -57,6 +57,10 @@ class Program {
   const std::string& tokenizer() const;
   // The columns of the only input, in the model's order. Without them, a table is taken by position.
   const std::vector<std::string>& column_names() const;
+
+  // For a table model, the texts that it knows in each column of one input; none for a column of numbers. In
+  // an Array, a text is its place in that list, any other text is -1, and a missing number is NaN.
+  std::vector<std::vector<std::string>> categories(const std::string& input) const;
   // A classifier's value for each class, in the order of its scores. None means 0, 1, 2 and so on.
   const std::vector<double>& class_values() const;
 
