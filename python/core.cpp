@@ -46,6 +46,7 @@ void bind_programs(nb::module_& module) {
       .def("labels", &Program::labels)
       .def("class_values", &Program::class_values)
       .def("column_names", &Program::column_names)
+      .def("categories", &Program::categories)
       .def("tokenizer",
            [](const Program& program) {
              return nb::bytes(program.tokenizer().data(), program.tokenizer().size());

@@ -20,7 +20,6 @@ from ._native import isolate_compiler
 from ._options import option_words, shape_words, shapes_by_name
 from ._program import Model
 from ._samples import holds_texts, sample_files, token_shapes
-from ._tables import column_names_of
 from ._text import TextEncoder, Texts, tokenizer_json
 
 isolate_compiler()
@@ -103,8 +102,8 @@ def compile(
         raise Error("tokens= is for a model with a tokenizer=")
     if _from_sklearn.is_estimator(model):
         labels = _from_sklearn.labels_of(model) if labels is None else labels
-        columns = _from_sklearn.columns_of(model) if columns is None else columns
-    columns = column_names_of(calibrate) if columns is None and tokenizer is None else columns
+        if columns is None and not _from_sklearn.takes_text(model):
+            columns = _from_sklearn.columns_of(model)
 
     with tempfile.TemporaryDirectory(prefix="copriv-") as name:
         scratch = Path(name)

@@ -26,52 +26,76 @@ def labels_of(estimator: Any) -> list[str] | None:
     return [str(name) for name in classes] if isinstance(classes, np.ndarray) else None
 
 
-def export_estimator(estimator: Any, path: Path, samples: Any) -> None:
-    """Write a model with one input, whose rows hold the columns that the estimator was fitted on."""
-    skl2onnx = import_extra("skl2onnx", "sklearn")
-    from ._sklearn_graph import simplify
+def takes_text(estimator: Any) -> bool:
+    return bool(_text_encoders(estimator))
 
+
+def export_estimator(estimator: Any, path: Path, samples: Any) -> None:
+    """Write a model with one input of the columns that the estimator was fitted on, or with texts one for each."""
+    skl2onnx = import_extra("skl2onnx", "sklearn")
     name = type(estimator).__name__
     if not hasattr(estimator, "n_features_in_"):
         raise Error(f"the {name} is not fitted on a table of numbers; call its fit() first")
-    numbered = copy.deepcopy(estimator)
-    _number_columns(numbered)
-    row = skl2onnx.common.data_types.FloatTensorType([None, estimator.n_features_in_])
+    types, copied = skl2onnx.common.data_types, copy.deepcopy(estimator)
+    if takes_text(estimator):
+        table = _texts_to_try(estimator, samples)
+        feeds = {column: _as_feed(table[column]) for column in table}
+    else:
+        _number_columns(copied)
+        feeds = {"input": _rows_to_try(estimator, samples)}
+        table, columns = feeds["input"], columns_of(estimator)
+        table = import_extra("pandas", "sklearn").DataFrame(table, columns=columns) if columns else table
+    kinds = {"O": types.StringTensorType, "f": types.FloatTensorType}
+    inputs = [(key, kinds[cells.dtype.kind]([None, cells.shape[1]])) for key, cells in feeds.items()]
     # In a pipeline, a LinearSVC with no options of its own is handed one that it then refuses.
     options = {import_extra("sklearn.svm", "sklearn").LinearSVC: {"nocl": False}}
     try:
-        # Without LinearRegressor, skl2onnx writes a plain product.
-        model = skl2onnx.convert_sklearn(
-            numbered, initial_types=[("input", row)], options=options, black_op={"LinearRegressor"}
-        )
+        model = skl2onnx.convert_sklearn(copied, initial_types=inputs, options=options)
     except Exception as error:
         raise Error(f"skl2onnx cannot export the {name}: {error}") from error
-    simplify(model)
     exported = model.SerializeToString()
-    if not _agrees(estimator, exported, _rows_to_try(estimator, samples)):
+    # skl2onnx respells the inputs' names.
+    named = {port.name: cells for port, cells in zip(model.graph.input, feeds.values(), strict=True)}
+    if not _agrees(estimator, exported, table, named):
         raise Error(
             f"skl2onnx's export of the {name} gives other answers than scikit-learn; try another estimator"
         )
     path.write_bytes(exported)
 
 
+def _texts_to_try(estimator: Any, samples: Any) -> Any:
+    columns = columns_of(estimator)
+    if not columns or not set(columns) <= set(column_names_of(samples) or ()):
+        raise Error(
+            f"the {type(_text_encoders(estimator)[0]).__name__} takes text; fit it on a DataFrame, and give "
+            "calibrate= as a DataFrame with the same columns, which shows their types"
+        )
+    return samples[columns][:1000]
+
+
+def _as_feed(column: Any) -> NDArray[Any]:
+    cells = np.asarray(column).reshape(-1, 1)
+    if cells.dtype.kind in "biuf":
+        return cells.astype(np.float32)
+    return cells.astype(str).astype(object)
+
+
 def _rows_to_try(estimator: Any, samples: Any) -> NDArray[np.float32]:
     columns, width = columns_of(estimator), estimator.n_features_in_
     if columns and column_names_of(samples):
-        samples = select_columns(samples, columns)
+        samples = select_columns(samples, columns, [()])
     if tuple(getattr(samples, "shape", ()))[1:] != (width,):
         samples = np.random.default_rng(0).normal(size=(200, width))
     return as_numbers(samples, "calibrate")[:1000].astype(np.float32)
 
 
-def _agrees(estimator: Any, exported: bytes, rows: NDArray[np.float32]) -> bool:
+def _agrees(estimator: Any, exported: bytes, table: Any, feeds: dict[str, NDArray[Any]]) -> bool:
     """Some converters are wrong, such as that of a two-class LinearDiscriminantAnalysis in skl2onnx 1.20."""
-    onnxruntime, columns = import_extra("onnxruntime", "sklearn"), columns_of(estimator)
-    table = import_extra("pandas", "sklearn").DataFrame(rows, columns=columns) if columns else rows
+    onnxruntime = import_extra("onnxruntime", "sklearn")
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4
     try:
-        outputs = onnxruntime.InferenceSession(exported, options).run(None, {"input": rows})
+        outputs = onnxruntime.InferenceSession(exported, options).run(None, feeds)
         expected = np.asarray(
             estimator.predict(table) if hasattr(estimator, "predict") else estimator.transform(table)
         )
@@ -91,20 +115,25 @@ def _agrees(estimator: Any, exported: bytes, rows: NDArray[np.float32]) -> bool:
 
 def _number_columns(step: Any) -> None:
     """Makes each ColumnTransformer pick by position, since skl2onnx would want an input for each name."""
-    for categories in getattr(step, "categories_", ()):
-        if any(isinstance(category, str) for category in categories):
-            raise Error(
-                f"the {type(step).__name__} takes text, but a private input is numbers; encode it first"
-            )
     if hasattr(step, "transformers_") and (names := columns_of(step)):
         step.transformers_ = [
             (key, inner, _positions(picked, names)) for key, inner, picked in step.transformers_
         ]
-    parts = [*getattr(step, "steps", ()), *getattr(step, "transformers_", ())]
-    for part in [*parts, *getattr(step, "transformer_list", ())]:
-        _number_columns(part[1])
-    if hasattr(step, "best_estimator_"):
-        _number_columns(step.best_estimator_)
+    for part in _parts_of(step):
+        _number_columns(part)
+
+
+def _parts_of(step: Any) -> list[Any]:
+    named = [
+        part[1] for key in ("steps", "transformers_", "transformer_list") for part in getattr(step, key, ())
+    ]
+    return [*named, step.best_estimator_] if hasattr(step, "best_estimator_") else named
+
+
+def _text_encoders(step: Any) -> list[Any]:
+    if any(isinstance(category, str) for known in getattr(step, "categories_", ()) for category in known):
+        return [step]
+    return [encoder for part in _parts_of(step) for encoder in _text_encoders(part)]
 
 
 def _positions(picked: Any, names: list[str]) -> list[int]:

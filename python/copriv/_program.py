@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from . import _core, _notebook
 from ._arguments import Inputs, StrPath, as_numbers
 from ._errors import Error, Unanswered
-from ._tables import column_names_of, select_columns
+from ._tables import column_names_of, places_of, select_columns
 from ._text import TextEncoder, Texts, TooLong, as_texts
 
 Outputs = list[NDArray[np.float32]]
@@ -144,15 +144,25 @@ class Program:
             return self.read_inputs(inputs)
         if self.takes_text and (texts := as_texts(inputs)):
             return self.encode(texts)
-        if len(names) > 1 and column_names_of(inputs):
-            return {name: select_columns(inputs, [name]) for name in names}
+        if column_names_of(inputs) and (len(names) > 1 or self._takes_one_text(names[0])):
+            return {name: select_columns(inputs, [name], self._program.categories(name)) for name in names}
         named = inputs if isinstance(inputs, Mapping) else {names[0]: inputs}
-        return {name: self._in_order(value) for name, value in named.items()}
+        return {name: self._in_order(value, self._program.categories(name)) for name, value in named.items()}
 
-    def _in_order(self, table: Any) -> Any:
+    def _takes_one_text(self, name: str) -> bool:
+        return not self.columns and [bool(known) for known in self._program.categories(name)] == [True]
+
+    def _in_order(self, table: Any, categories: list[list[str]]) -> Any:
         names = column_names_of(table)
         if names and self.columns:
-            return select_columns(table, self.columns).reshape(-1, *self._row_shape())
+            return select_columns(table, self.columns, categories).reshape(-1, *self._row_shape())
+        if any(categories) and (texts := np.asarray(table)).dtype.kind in "OU":
+            if texts.size % len(categories):
+                raise Error(
+                    f"the model takes {len(categories)} texts a row, not an array of shape {texts.shape}"
+                )
+            rows = texts.reshape(-1, len(categories))
+            table = np.column_stack([places_of(rows[:, i], known) for i, known in enumerate(categories)])
         if names and len(names) > 1:
             warnings.warn("the model has no column names, so columns are taken by position", stacklevel=2)
         return table

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._arguments import as_numbers, import_extra
 from ._errors import Error
-from ._tables import column_names_of, select_columns
+from ._tables import column_names_of, holds_only_numbers, select_columns
 from ._text import TextEncoder, as_texts, read_texts
 
 
@@ -47,7 +47,7 @@ def holds_texts(samples: Any) -> bool:
 def sample_files(
     samples: Any, scratch: Path, columns: Sequence[str] | None, encoder: TextEncoder | None
 ) -> list[Path]:
-    """Paths stay as they are. Anything else is written to `scratch`, an .npz."""
+    """Paths stay as they are. Anything else is written to `scratch`, an .npz, or a CSV file beside it."""
     if encoder and holds_texts(samples):
         given = [Path(samples)] if isinstance(samples, str | os.PathLike) else samples
         samples = encoder.encode(as_texts(given) or [text for path in given for text in read_texts(path)])
@@ -55,6 +55,14 @@ def sample_files(
         return [Path(samples).absolute()]
     elif _is_path_list(samples):
         return [Path(path).absolute() for path in samples]
+    elif (
+        column_names_of(samples)
+        and hasattr(samples, "columns")
+        and not (columns and holds_only_numbers(samples))
+    ):
+        # Only the compiler knows which columns the model reads, and whether it takes texts and gaps there.
+        samples.to_csv(scratch.with_suffix(".csv"), index=False)
+        return [scratch.with_suffix(".csv")]
     elif columns and column_names_of(samples):
         samples = select_columns(samples, columns)
     named = samples if isinstance(samples, Mapping) else {"samples": samples}

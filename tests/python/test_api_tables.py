@@ -6,12 +6,14 @@ import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, OneHotEncoder, StandardScaler
 from sklearn.svm import LinearSVC
+from table_models import customers
 from test_api import W, X, graph
 
 import copriv
@@ -128,3 +130,25 @@ def test_several_inputs_take_the_columns_of_their_names():
     np.testing.assert_allclose(
         model.simulate(pd.DataFrame({"b": [1, 2], "a": [5, 3]}))[0], [[4], [1]], atol=0.01
     )
+
+
+@pytest.mark.parametrize("last", [LogisticRegression(), RandomForestClassifier(9, random_state=0)], ids=type)
+def test_a_pipeline_takes_texts_and_gaps(last):
+    table, score = customers(2)
+    table = table.rename(columns={"income": "income (EUR)"})
+    numbers = make_pipeline(SimpleImputer(), StandardScaler())
+    picks = make_column_transformer(
+        (numbers, ["year", "income (EUR)", "ratio"]),
+        (OneHotEncoder(handle_unknown="ignore"), ["region", "plan"]),
+    )
+    pipeline = make_pipeline(picks, last).fit(table[SEEN], score[SEEN] > 0)
+    rows = table[UNSEEN].replace({"region": {"NA": "unheard of"}})
+    chances = copriv.compile(pipeline, calibrate=table[SEEN]).simulate(rows.iloc[:, ::-1])[1]
+    # scikit-learn scales in double precision, so a rare value on a threshold goes the other way.
+    assert np.mean(np.abs(chances - pipeline.predict_proba(rows)) < 0.02) > 0.97
+
+
+def test_a_forest_takes_a_dataframe_with_gaps():
+    table = TABLE.assign(hue=TABLE["hue"].where(TABLE.index % 5 != 0))
+    forest = RandomForestClassifier(9, random_state=0).fit(table[SEEN], NAMED[SEEN])
+    assert copriv.compile(forest).classify(table[UNSEEN]) == forest.predict(table[UNSEEN]).tolist()
