@@ -11,7 +11,7 @@ namespace copriv {
 // A cell's key is a whole number, and keys have the order of the cells' values. A missing value's comes last.
 struct KeyRange {
   std::int64_t first = 0, last = 0;
-  auto operator<=>(const KeyRange&) const = default;
+  auto operator<=>(const KeyRange&) const = default;  // NOLINT(modernize-use-nullptr): a false finding
 
   bool holds(std::int64_t key) const { return key >= first && key <= last; }
 };
@@ -48,7 +48,7 @@ struct TableFeature {
   Kind kind = Kind::kValue;
   std::size_t input = 0, column = 0;
   KeyRange range;
-  auto operator<=>(const TableFeature&) const = default;
+  auto operator<=>(const TableFeature&) const = default;  // NOLINT(modernize-use-nullptr): a false finding
 };
 
 // It is empty where a program's inputs are the model's own.

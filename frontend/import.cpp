@@ -186,10 +186,10 @@ ir::Graph translate_model(const Model& model, Budget budget, const ImportOptions
   for (std::size_t i = 0; !rest && i < graph.inputs.size(); ++i)
     inputs.push_back(add_input(b, graph.inputs[i], options));
   const std::vector<Value> outputs = translate(b, rest ? *rest : model, inputs, options.lacks_samples);
-  if (outputs[0].type == DataType::kString && outputs[0].size() == 1)
-    b.graph.class_names = class_names_of(graph);
   for (std::size_t i = 0; i < outputs.size(); ++i) add_output(b, graph.outputs[i], outputs[i]);
   b.graph.facts.class_values = class_values_of(b);
+  if (outputs[0].type == DataType::kString && outputs[0].size() == 1)
+    b.graph.class_names = class_names_of(graph, b.graph.facts.class_values);
   ir::remove_dead_nodes(b.graph);
   refuse_infinities(b.graph);
   ir::verify(b.graph);

@@ -13,6 +13,8 @@ std::string with_range_advice(std::string refusal, const std::vector<bytecode::I
   bool passes_limit = false;
   for (const Sample& sample : samples) {
     for (std::size_t port = 0; port < sample.size(); ++port) {
+      // No option changes the range of keys for trees.
+      if (ports[port].is_whole && ports[port].limit == bytecode::Slot::kPastKeys) continue;
       for (const double value : sample[port].data) {
         if (!std::isfinite(value)) continue;
         largest = std::max(largest, std::abs(value));

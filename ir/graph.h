@@ -186,7 +186,7 @@ struct Graph {
   std::vector<Output> outputs;
   OtPlan ots;  // set by planning
   ModelFacts facts;
-  std::vector<std::string> class_names;  // if the first output is a text, which it gives as a place here
+  std::vector<std::string> class_names;  // the default labels, if the first output is a text
 
   NodeId add(Node node) {
     nodes.push_back(std::move(node));

@@ -159,6 +159,7 @@ io::Sample InputGuess::draw(double least, double most, std::mt19937_64& generato
           stretch * (least + (most - least) * static_cast<double>(generator() >> 11) * 0x1p-53);
       tensor.data[i] = std::clamp(tensor.data[i] + offset * input.units[i], -range_, range_);
       if (is_whole) tensor.data[i] = std::round(tensor.data[i]);
+      if (input.values == ir::Input::Values::kKeys) tensor.data[i] = static_cast<std::int32_t>(generator());
       if (input.values == ir::Input::Values::kFlags) tensor.data[i] = offset > (least + most) / 4 ? 1 : 0;
       if (const std::size_t rows = input.classes.empty() ? 0 : input.classes[i % input.classes.size()])
         tensor.data[i] = static_cast<double>(generator() % rows);
@@ -169,7 +170,8 @@ io::Sample InputGuess::draw(double least, double most, std::mt19937_64& generato
 }
 
 double InputGuess::extent(std::size_t input, double reach) const {
-  if (inputs_[input].values == ir::Input::Values::kFlags) return 1;
+  // Keys have a limit of their own.
+  if (inputs_[input].values >= ir::Input::Values::kFlags) return 1;
   double largest = 0;
   for (std::size_t i = 0; i < inputs_[input].units.size(); ++i)
     largest = std::max(largest, std::abs(inputs_[input].centres[i]) + reach * inputs_[input].units[i]);

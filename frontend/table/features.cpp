@@ -101,8 +101,8 @@ Features::Terms Features::terms_of(const Cell& cell) {
 
 Value Features::add_port(const char* name, std::vector<TableFeature> features, ir::Input::Values values) {
   const bool are_flags = values == ir::Input::Values::kFlags;
-  const Value input = b_.input(name, {sheet_.rows, features.size()}, DataType::kFloat,
-                               are_flags ? Known{{0, 1}, true} : Known{});
+  Value input = b_.input(name, {sheet_.rows, features.size()}, DataType::kFloat,
+                         are_flags ? Known{{0, 1}, true} : Known{});
   std::get<ir::Input>(b_.graph.nodes[input.node].operation).values = values;
   sheet_.recipe.features.push_back(std::move(features));
   return input;

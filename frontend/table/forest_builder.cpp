@@ -10,7 +10,8 @@ namespace {
 
 using TreeSlot = bytecode::Slot;
 
-constexpr int kFullLevels = 8;  // a tree is padded to a full one as far as this, which costs little
+constexpr int kFullLevels = 8;         // a tree is padded to a full one as far as this, which costs little
+constexpr std::size_t kDepthStep = 4;  // beyond that
 constexpr int kSumBits = 32, kMostExtraSumBits = 16;
 constexpr int kRungBits = 8, kLogitRung = 10;  // public bounds are 2^2, 2^10, 2^18 and so on
 
@@ -141,6 +142,7 @@ bytecode::Forest ForestBuilder::padded_size(const std::vector<Tree>& trees) cons
     widest = std::max(widest, tree.leaves.size());
     for (const auto& level : tree.levels) widest = std::max(widest, level.size());
   }
+  if (size.depth > kFullLevels) size.depth = static_cast<int>(copriv::round_up(size.depth, kDepthStep));
   size.leaf_bits = std::max(static_cast<int>(std::bit_width(widest - 1)), std::min(size.depth, kFullLevels));
   bytecode::validate(size, keys_.value.shape[0]);
   return size;

@@ -208,6 +208,20 @@ class TableFront {
   bool is_needed_ = false;
 };
 
+std::vector<std::string> texts_of_first_output(const GraphSpec& graph) {
+  std::string name = graph.outputs[0];
+  for (auto node = graph.nodes.rbegin(); node != graph.nodes.rend(); ++node) {
+    if (node->outputs.empty() || node->outputs[0] != name) continue;
+    for (const auto& [key, attribute] : node->attributes) {
+      if (key == "classlabels_strings" || key == "values_strings") return attribute.texts;
+      if (key == "value" && attribute.tensor) return attribute.tensor->texts;
+    }
+    if (node->inputs.empty()) return {};
+    name = node->inputs[0];
+  }
+  return graph.initializers.contains(name) ? graph.initializers.at(name).texts : std::vector<std::string>();
+}
+
 }  // namespace
 
 std::optional<Model> take_table(Builder& b, const Model& model,
@@ -229,18 +243,14 @@ std::optional<Model> take_table(Builder& b, const Model& model,
   return front.is_needed() ? std::optional(front.build(inputs)) : std::nullopt;
 }
 
-std::vector<std::string> class_names_of(const GraphSpec& graph) {
-  std::string name = graph.outputs[0];
-  for (auto node = graph.nodes.rbegin(); node != graph.nodes.rend(); ++node) {
-    if (node->outputs.empty() || node->outputs[0] != name) continue;
-    for (const auto& [key, attribute] : node->attributes) {
-      if (key == "classlabels_strings" || key == "values_strings") return attribute.texts;
-      if (key == "value" && attribute.tensor) return attribute.tensor->texts;
-    }
-    if (node->inputs.empty()) return {};
-    name = node->inputs[0];
+std::vector<std::string> class_names_of(const GraphSpec& graph, const std::vector<double>& class_values) {
+  std::vector<std::string> texts = texts_of_first_output(graph), names;
+  if (class_values.empty()) return texts;
+  for (const double place : class_values) {
+    if (place < 0 || place >= static_cast<double>(texts.size())) return {};
+    names.push_back(texts[static_cast<std::size_t>(place)]);
   }
-  return graph.initializers.contains(name) ? graph.initializers.at(name).texts : std::vector<std::string>();
+  return names;
 }
 
 }  // namespace copriv::frontend

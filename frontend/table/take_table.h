@@ -15,7 +15,7 @@ std::optional<Model> take_table(Builder& b, const Model& model,
                                 const std::function<Shape(const InputSpec&)>& shape_of,
                                 std::vector<Value>& inputs);
 
-// The texts that the first output picks from, or none.
-std::vector<std::string> class_names_of(const GraphSpec& graph);
+// The texts that the first output picks from, in the order of ModelFacts::class_values. Or none.
+std::vector<std::string> class_names_of(const GraphSpec& graph, const std::vector<double>& class_values);
 
 }  // namespace copriv::frontend

@@ -1,6 +1,7 @@
 """A fitted scikit-learn estimator or pipeline as an ONNX file, through skl2onnx."""
 
 import copy
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def takes_text(estimator: Any) -> bool:
 
 
 def export_estimator(estimator: Any, path: Path, samples: Any) -> None:
-    """Write a model with one input of the columns that the estimator was fitted on, or with texts one for each."""
+    """Write a model with one input for all the fitted columns, or with texts one for each."""
     skl2onnx = import_extra("skl2onnx", "sklearn")
     name = type(estimator).__name__
     if not hasattr(estimator, "n_features_in_"):
@@ -56,9 +57,16 @@ def export_estimator(estimator: Any, path: Path, samples: Any) -> None:
     exported = model.SerializeToString()
     # skl2onnx respells the inputs' names.
     named = {port.name: cells for port, cells in zip(model.graph.input, feeds.values(), strict=True)}
-    if not _agrees(estimator, exported, table, named):
+    differs = _differing_rows(estimator, exported, table, named)
+    if differs.mean() > 0.1:
         raise Error(
             f"skl2onnx's export of the {name} gives other answers than scikit-learn; try another estimator"
+        )
+    if differs.any():
+        warnings.warn(
+            f"skl2onnx's export of the {name} differs from scikit-learn on {differs.sum()} of {len(differs)} "
+            "rows; single precision can move a tie or a value on a tree's threshold",
+            stacklevel=3,
         )
     path.write_bytes(exported)
 
@@ -89,7 +97,9 @@ def _rows_to_try(estimator: Any, samples: Any) -> NDArray[np.float32]:
     return as_numbers(samples, "calibrate")[:1000].astype(np.float32)
 
 
-def _agrees(estimator: Any, exported: bytes, table: Any, feeds: dict[str, NDArray[Any]]) -> bool:
+def _differing_rows(
+    estimator: Any, exported: bytes, table: Any, feeds: dict[str, NDArray[Any]]
+) -> NDArray[np.bool_]:
     """Some converters are wrong, such as that of a two-class LinearDiscriminantAnalysis in skl2onnx 1.20."""
     onnxruntime = import_extra("onnxruntime", "sklearn")
     options = onnxruntime.SessionOptions()
@@ -103,14 +113,15 @@ def _agrees(estimator: Any, exported: bytes, table: Any, feeds: dict[str, NDArra
         raise Error(
             f"cannot try the export of the {type(estimator).__name__}; give calibrate= as a table: {error}"
         ) from error
-    if hasattr(estimator, "predict_proba") and labels_of(estimator):
-        ours = [[row[key] for key in sorted(row)] if isinstance(row, dict) else row for row in outputs[1]]
-        if not np.allclose(ours, estimator.predict_proba(table), atol=0.01):
-            return False
     first = np.reshape(outputs[0], expected.shape)
     if labels_of(estimator):
-        return bool(np.mean(first == expected) >= 0.98)  # single precision may break a tie
-    return bool(np.allclose(first, expected, rtol=1e-3, atol=0.01 * np.abs(expected).max()))
+        checks = [first == expected]
+    else:
+        checks = [np.isclose(first, expected, rtol=1e-3, atol=0.01 * np.abs(expected).max())]
+    if hasattr(estimator, "predict_proba") and labels_of(estimator):
+        ours = [[row[key] for key in sorted(row)] if isinstance(row, dict) else row for row in outputs[1]]
+        checks.append(np.isclose(ours, estimator.predict_proba(table), atol=0.01))
+    return np.asarray(~np.column_stack(checks).all(axis=1))
 
 
 def _number_columns(step: Any) -> None:

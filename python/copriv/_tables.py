@@ -88,7 +88,7 @@ def _numbers(column: Any, name: str) -> NDArray[np.float64]:
             raise TypeError
         if cells.dtype == object:
             cells = np.array([np.nan if _is_gap(x) else x for x in cells])
-        return cells.astype(np.float64)
+        return np.asarray(cells, np.float64)
     except (TypeError, ValueError) as error:
         raise Error(f"column {name!r} holds something other than numbers") from error
 

@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include "tests/constant_time/secrets.h"
+#include "tests/vm/runtime/forest_sketch.h"
 #include "tests/vm/runtime/sketch.h"
 #include "vm/crypto/lanes.h"
 #include "vm/lattice/plan.h"
@@ -188,6 +189,12 @@ TEST(Kernels, GuardsAndTheEqualityTest) {
 
 TEST(Kernels, OneHotRowsSecretProductsAndLookups) {
   const Sketch sketch = small_attention(3);
+  const vm::Batch expected = vm::simulate(sketch.program, sketch.weights, sketch.inputs);
+  EXPECT_EQ(run_program(sketch)[0], expected[0]);
+}
+
+TEST(Kernels, WalksThroughTrees) {
+  const Sketch sketch = forest_sketch({3, 1, 2, 2, 2, 2}, 1, 1, 4);
   const vm::Batch expected = vm::simulate(sketch.program, sketch.weights, sketch.inputs);
   EXPECT_EQ(run_program(sketch)[0], expected[0]);
 }

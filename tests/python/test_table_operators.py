@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from onnx import numpy_helper
+from onnx import helper, numpy_helper
 from onnx_models import run_program
 from table_models import compile_model, expect_onnxruntimes, one_node, refusal_of, simulate
 
@@ -14,7 +14,7 @@ ROWS = np.zeros((1, 1), np.float32)
 
 
 def stumps(thresholds, modes, missing, prefix="target", ids=None, weights=None):
-    """A tree of one test for each threshold. Unless told otherwise, each gives 0 or 1 to a target of its own."""
+    """A tree of one test for each threshold. By default each gives 0 or 1 to a target of its own."""
     count = len(thresholds)
     return {
         "nodes_treeids": np.repeat(range(count), 3),
@@ -94,6 +94,41 @@ def test_post_transforms_of_a_linear_classifier(tmp_path, transform, classes):
         post_transform=transform,
     )
     expect_onnxruntimes(compile_model(tmp_path, model), model, rows, 0.01)
+
+
+@pytest.mark.parametrize(("transform", "norm"), [("LOGISTIC", "L1"), ("SOFTMAX", "L1"), ("SOFTMAX", "MAX")])
+def test_a_normalizer_after_a_classifier(tmp_path, transform, norm):
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(200, 4)).astype(np.float32)
+    settings = {
+        "classlabels_ints": [0, 1, 2],
+        "coefficients": random.normal(size=12),
+        "intercepts": [0.1, 0.0, -1.0],
+    }
+    model = one_node("LinearClassifier", rows, ("label", "y"), post_transform=transform, **settings)
+    model.graph.node[0].output[1] = "scores"
+    model.graph.node.append(helper.make_node("Normalizer", ["scores"], ["y"], domain="ai.onnx.ml", norm=norm))
+    expect_onnxruntimes(compile_model(tmp_path, model, calibrate=rows[::2]), model, rows[1::2], 0.03)
+
+
+def test_encoders_after_a_classifier(tmp_path):
+    rows = np.array([[-1], [1]], np.float32)
+    model = classifier([0, 0], [0.2, 0.7])
+    model.graph.node[0].output[:] = ["class", "unused"]
+    model.graph.node.extend(
+        [
+            helper.make_node(
+                "LabelEncoder",
+                ["class"],
+                ["label"],
+                domain="ai.onnx.ml",
+                keys_int64s=[7, 5],
+                values_strings=["seven", "five"],
+            ),
+            helper.make_node("OneHotEncoder", ["class"], ["y"], domain="ai.onnx.ml", cats_int64s=[5, 6, 7]),
+        ]
+    )
+    expect_onnxruntimes(compile_model(tmp_path, model), model, rows, 1e-6)
 
 
 def test_a_table_of_texts_alone(tmp_path):

@@ -1,4 +1,4 @@
-"""Models that scikit-learn, XGBoost and LightGBM train here, against onnxruntime on rows that they did not see."""
+"""Models from scikit-learn, XGBoost and LightGBM, against onnxruntime on rows that they did not see."""
 
 import json
 import os
@@ -12,6 +12,7 @@ import xgboost
 from onnx_models import run_program
 from onnxmltools.convert.common.data_types import FloatTensorType
 from skl2onnx import to_onnx
+from skl2onnx.sklapi import CastTransformer
 from sklearn import ensemble, linear_model, preprocessing, svm
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
@@ -132,6 +133,14 @@ def test_a_scaler_and_an_imputer_need_no_samples(tmp_path):
     expect_onnxruntimes(compile_model(tmp_path, model), model, TABLE[UNSEEN], CALIBRATED)
 
 
+def test_a_binarizer_is_exact_at_its_threshold(tmp_path):
+    rows = np.random.default_rng(0).choice(np.float32([0.1, 0.3, 0.30000004, 1e9]), (100, 5))
+    model = exported(
+        make_pipeline(preprocessing.Binarizer(threshold=0.3), linear_model.Ridge()), rows, (rows > 0.3).sum(1)
+    )
+    expect_onnxruntimes(compile_model(tmp_path, model), model, rows, 1e-3)
+
+
 @pytest.mark.parametrize("norm", ["l1", "l2", "max"])
 def test_normalizers(tmp_path, norm):
     rows = np.random.default_rng(0).normal(1, 1, (400, 12)).astype(np.float32)
@@ -157,9 +166,10 @@ def test_normalizers(tmp_path, norm):
     ids=name_of,
 )
 def test_trees_after_encoders(tmp_path, last, target, real):
-    table = TABLE.astype(dict.fromkeys(["year", "income", "ratio"], real))
+    table = TABLE.assign(exact=(SCORE.round(1) + TABLE.year).astype(real))
+    years = (preprocessing.MinMaxScaler(), ["exact"])
     ordinal = (preprocessing.OrdinalEncoder(), ["region"])
-    model = exported(make_pipeline(columns(ordinal), last), table, target)
+    model = exported(make_pipeline(columns(ordinal, years), CastTransformer(), last), table, target)
     expect_onnxruntimes(compile_model(tmp_path, model), model, table[UNSEEN], EXACT)
 
 
@@ -206,6 +216,24 @@ def test_a_private_run_of_a_table_equals_the_simulation(tmp_path, start_server, 
         assert (tmp_path / "private.csv").read_text() == (tmp_path / "clear.csv").read_text()
 
 
+def test_a_fixed_batch_takes_any_number_of_rows(tmp_path):
+    bagging = ensemble.BaggingRegressor(n_estimators=3, random_state=0)
+    model = exported(make_pipeline(SimpleImputer(), bagging), NUMBERS.to_numpy(), SCORE)
+    program = compile_model(tmp_path, model, "--input-shape", "8x4")
+    expect_onnxruntimes(program, model, NUMBERS[:21].to_numpy(), 1e-3)
+
+
+def test_trees_on_computed_features_are_refused(tmp_path):
+    rows = NUMBERS.fillna(0).to_numpy()
+    model = exported(
+        make_pipeline(preprocessing.Normalizer(), ensemble.RandomForestRegressor(2)), rows, SCORE
+    )
+    (tmp_path / "m.onnx").write_bytes(model.SerializeToString())
+    assert "not a feature that is computed" in refusal_of(
+        "coprivc", tmp_path / "m.onnx", "-o", tmp_path / "m.cpv"
+    )
+
+
 def test_two_forests_of_one_size_have_one_program_and_send_little(tmp_path):
     files = []
     for seed in (0, 1):
@@ -215,8 +243,6 @@ def test_two_forests_of_one_size_have_one_program_and_send_little(tmp_path):
         model = boosted(
             xgboost.XGBClassifier(n_estimators=300, max_depth=6, n_jobs=1, max_bin=16), rows, noisy * 1
         )
-        for number, node in enumerate(model.graph.node):
-            node.name = str(number)
         report = tmp_path / "report.json"
         program = compile_model(tmp_path, model, "--batch", 100, "--report", report, calibrate=rows[:20])
         files.append((program.read_bytes(), program.with_suffix(".cpw").read_bytes()))

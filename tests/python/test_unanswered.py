@@ -140,7 +140,7 @@ def test_a_client_with_the_program_refuses_before_it_connects(fragile, start_ser
     inputs = saved(tmp_path / "x.npy", with_rows(fragile.ordinary, {2: 1e9}))
     with Relay(server.port) as relay:
         assert_fails(ask(relay, fragile.program, "--input", inputs), "x.npy[2]: element 0")
-        (tmp_path / "gap.csv").write_text("1,2\n3,NA\n")
-        assert_fails(ask(relay, "--input", f"x0={tmp_path}/gap.csv"), "gap.csv")
+        (tmp_path / "bad.csv").write_text("1,2\n3,four\n")
+        assert_fails(ask(relay, "--input", f"x0={tmp_path}/bad.csv"), "bad.csv")
         assert not relay.connected.is_set()
     succeed("--party", "client", "--connect", server.address, "-i", saved(inputs, fragile.ordinary))

@@ -74,7 +74,7 @@ class ForestWalk {
   std::size_t tree_of(std::size_t walk) const { return walk % shape_.forest.all_trees(); }
 
   SlotShares offer_slots(int level) {
-    const SlotShares masks = {party_.random.words(walks_), party_.random.words(walks_)};
+    SlotShares masks = {party_.random.words(walks_), party_.random.words(walks_)};
     offer_tables(party_, tape_, slot_picks(shape_, level), slots_,
                  [&](std::size_t walk, std::size_t field, std::span<Word> entries) {
                    const Word* words = &own_[shape_.forest.first_slot_word(tree_of(walk), level) + field];

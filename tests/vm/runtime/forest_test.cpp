@@ -1,47 +1,12 @@
 #include <gtest/gtest.h>
 
 #include "tests/support/private_run.h"
-#include "tests/vm/runtime/sketch.h"
+#include "tests/vm/runtime/forest_sketch.h"
 
 namespace copriv::testing {
 namespace {
 
 using bytecode::Forest;
-
-// Few distinct keys, so that many lie on a bound, and the ends of their range among them.
-std::int64_t random_key(SeededRandom& random) {
-  constexpr std::array<std::int64_t, 6> kKeys = {bytecode::Slot::kLeastKey,    -7, -1, 0, 1,
-                                                 bytecode::Slot::kPastKeys - 1};
-  return kKeys[random.words(1)[0] % kKeys.size()];
-}
-
-Words random_tables(const Forest& forest, SeededRandom& random) {
-  Words tables;
-  for (std::size_t tree = 0; tree < forest.all_trees(); ++tree) {
-    for (int level = 0; level < forest.depth; ++level) {
-      for (std::size_t i = 0; i < std::size_t{1} << forest.index_bits(level); ++i) {
-        const Words choices = random.words(2);
-        const bytecode::Slot slot = {choices[0] % forest.features,
-                                     choices[1] & low_mask(forest.index_bits(level + 1) - 1),
-                                     random_key(random), random_key(random) + 1};
-        tables.insert(tables.end(), {slot.first_word(), slot.second_word()});
-      }
-    }
-  }
-  std::ranges::copy(random.extremes(forest.leaf_words(), 20), std::back_inserter(tables));
-  return tables;
-}
-
-Sketch forest_sketch(const Forest& forest, std::size_t rows, std::size_t batch, std::uint64_t seed) {
-  SeededRandom random(seed);
-  Words keys(batch * rows * forest.features);
-  for (Word& key : keys) key = random_key(random);
-  Sketch sketch;
-  const std::size_t input = sketch.input({rows, forest.features}, 1, std::move(keys));
-  sketch.output(
-      sketch.add(forest, {input}, {rows, forest.groups * forest.values}, 32, random_tables(forest, random)));
-  return sketch;
-}
 
 TEST(Forest, EqualsTheSimulationAndCostsWhatIsPredicted) {
   for (const Forest& forest :
