@@ -183,6 +183,9 @@ ir::Graph translate_model(const Model& model, Budget budget, const ImportOptions
   std::vector<Value> inputs;
   const std::optional<Model> rest = take_table(
       b, model, [&](const InputSpec& input) { return input_shape(input, options); }, inputs);
+  if (rest && !options.fixed_inputs.empty())
+    throw UsageError(
+        "--fix does not apply to a model with trees, encoders or imputers; give that column in the table");
   for (std::size_t i = 0; !rest && i < graph.inputs.size(); ++i)
     inputs.push_back(add_input(b, graph.inputs[i], options));
   const std::vector<Value> outputs = translate(b, rest ? *rest : model, inputs, options.lacks_samples);

@@ -141,7 +141,7 @@ class Directions {
   std::map<std::size_t, ir::Conv> products_;  // by their first gate
 };
 
-struct Cell {
+struct RecurrentCell {
   std::size_t gates, states;
   std::vector<std::string> functions;
   State (Directions::*step)(const Value&, const State&);
@@ -149,7 +149,8 @@ struct Cell {
 
 class Unroller {
  public:
-  Unroller(Call& c, const Cell& cell) : c_(c), b_(c.b), cell_(cell), is_batch_first_(c.flag("layout")) {
+  Unroller(Call& c, const RecurrentCell& cell)
+      : c_(c), b_(c.b), cell_(cell), is_batch_first_(c.flag("layout")) {
     const std::string_view direction = c.choice("direction", {"forward", "reverse", "bidirectional"});
     if (direction != "reverse") is_backward_.push_back(false);
     if (direction != "forward") is_backward_.push_back(true);
@@ -290,7 +291,7 @@ class Unroller {
 
   Call& c_;
   Builder& b_;
-  const Cell& cell_;
+  const RecurrentCell& cell_;
   const bool is_batch_first_;
   std::vector<bool> is_backward_;  // for each direction
   GateFunctions functions_;        // of all directions

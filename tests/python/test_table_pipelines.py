@@ -6,6 +6,7 @@ from pathlib import Path
 
 import lightgbm
 import numpy as np
+import onnx
 import onnxmltools
 import pytest
 import xgboost
@@ -250,21 +251,34 @@ def test_two_forests_of_one_size_have_one_program_and_send_little(tmp_path):
     assert json.loads(report.read_text())["bytes"]["total"] < 4e6
 
 
-@pytest.mark.parametrize("name", ["iris-random-forest", "wine-xgboost"])
-def test_the_corpus_trees_give_every_label(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [("iris-random-forest", EXACT), ("wine-xgboost", EXACT), ("logistic-regression", 0.02)],
+)
+def test_the_corpus_gives_every_label(tmp_path, name, tolerance):
     folder = Path(os.environ.get("COPRIV_CORPUS_2", "none")) / name
     if not folder.is_dir():
         pytest.skip("COPRIV_CORPUS_2 names no folder")
-    run_program("coprivc", folder / "model.onnx", "-o", tmp_path / "m.cpv")
-    run_program(
-        "cpv-vm",
-        "--simulate",
-        tmp_path / "m.cpv",
-        "--input",
-        folder / "input.npz",
-        "--output",
-        tmp_path / "y.npz",
+    with np.load(folder / "input.npz") as given, np.load(folder / "expected.npz") as expected:
+        (rows,), (labels, chances) = given.values(), expected.values()
+    model = onnx.load(folder / "model.onnx")
+    cells = simulate(compile_model(tmp_path, model, "--products", "auto", calibrate=rows[SEEN]), rows[UNSEEN])
+    np.testing.assert_array_equal(cells[:, 0].astype(int), labels[UNSEEN].ravel())
+    np.testing.assert_allclose(
+        cells[:, 1:].astype(float), chances[UNSEEN].reshape(len(cells), -1), rtol=0, atol=tolerance
     )
-    with np.load(folder / "expected.npz") as expected, np.load(tmp_path / "y.npz") as actual:
-        for output in expected:
-            np.testing.assert_allclose(actual[output].ravel(), expected[output].ravel(), rtol=0, atol=EXACT)
+
+
+@pytest.mark.parametrize("kind", [ensemble.RandomForestClassifier, ensemble.GradientBoostingRegressor])
+def test_the_program_shows_no_shape_of_a_tree(tmp_path, kind):
+    programs = set()
+    for seed in (3, 4):
+        table, score = customers(seed)
+        trees = kind(n_estimators=8, max_depth=5, random_state=seed)
+        picks = make_column_transformer(
+            (SimpleImputer(), ["year", "income", "ratio"]),
+            (preprocessing.OneHotEncoder(), ["children", "region"]),
+        )
+        model = exported(make_pipeline(picks, trees), table, np.digitize(score, [-1, 1]) * 10)
+        programs.add(compile_model(tmp_path, model).read_bytes())
+    assert len(programs) == 1

@@ -27,7 +27,7 @@ TEST(Forest, BothViewsLookRandomAndHaveOneSize) {
   EXPECT_EQ(zeros.server_view.size(), usual.server_view.size());
   EXPECT_EQ(zeros.client_view.size(), usual.client_view.size());
   for (const Bytes* view : {&zeros.server_view, &zeros.client_view})
-    EXPECT_TRUE(std::ranges::search_n(*view, 12, 0).empty());
+    EXPECT_TRUE(std::search_n(view->begin(), view->end(), 12, 0) == view->end());
 }
 
 TEST(Forest, TheVerifierRefusesSizesThatDoNotFit) {
