@@ -57,8 +57,11 @@ def export_estimator(estimator: Any, path: Path, samples: Any) -> None:
     exported = model.SerializeToString()
     # skl2onnx respells the inputs' names.
     named = {port.name: cells for port, cells in zip(model.graph.input, feeds.values(), strict=True)}
-    differs = _differing_rows(estimator, exported, table, named)
-    if differs.mean() > 0.1:
+    labels_differ, numbers_differ = _differing_rows(estimator, exported, table, named)
+    differs = labels_differ | numbers_differ
+    has_trees = any(node.op_type.startswith("TreeEnsemble") for node in model.graph.node)
+    # Single precision may break a tie, and may move a value across a tree's threshold.
+    if differs.mean() > 0.1 if has_trees else (numbers_differ.any() or labels_differ.mean() > 0.02):
         raise Error(
             f"skl2onnx's export of the {name} gives other answers than scikit-learn; try another estimator"
         )
@@ -99,8 +102,11 @@ def _rows_to_try(estimator: Any, samples: Any) -> NDArray[np.float32]:
 
 def _differing_rows(
     estimator: Any, exported: bytes, table: Any, feeds: dict[str, NDArray[Any]]
-) -> NDArray[np.bool_]:
-    """Some converters are wrong, such as that of a two-class LinearDiscriminantAnalysis in skl2onnx 1.20."""
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """The rows with another label, and those with other numbers.
+
+    Some converters are wrong, such as that of a two-class LinearDiscriminantAnalysis in skl2onnx 1.20.
+    """
     onnxruntime = import_extra("onnxruntime", "sklearn")
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4
@@ -114,14 +120,15 @@ def _differing_rows(
             f"cannot try the export of the {type(estimator).__name__}; give calibrate= as a table: {error}"
         ) from error
     first = np.reshape(outputs[0], expected.shape)
-    if labels_of(estimator):
-        checks = [first == expected]
+    same_label = same_numbers = np.ones(len(expected), bool)
+    if not labels_of(estimator):
+        same_numbers = np.isclose(first, expected, rtol=1e-3, atol=0.01 * np.abs(expected).max())
     else:
-        checks = [np.isclose(first, expected, rtol=1e-3, atol=0.01 * np.abs(expected).max())]
-    if hasattr(estimator, "predict_proba") and labels_of(estimator):
-        ours = [[row[key] for key in sorted(row)] if isinstance(row, dict) else row for row in outputs[1]]
-        checks.append(np.isclose(ours, estimator.predict_proba(table), atol=0.01))
-    return np.asarray(~np.column_stack(checks).all(axis=1))
+        same_label = first == expected
+        if hasattr(estimator, "predict_proba"):
+            ours = [[row[key] for key in sorted(row)] if isinstance(row, dict) else row for row in outputs[1]]
+            same_numbers = np.isclose(ours, estimator.predict_proba(table), atol=0.01)
+    return ~np.column_stack([same_label]).all(axis=1), ~np.column_stack([same_numbers]).all(axis=1)
 
 
 def _number_columns(step: Any) -> None:

@@ -114,6 +114,7 @@ void add_entry(Party& party, Tape& tape, Exchanges& exchanges, const Layout& lay
   const bytecode::Lookup& op = layout.op;
   const std::size_t count = share.size();
   std::vector<Word> weights;
+  weights.reserve(layout.distance_bits + 1);
   for (int bit = 0; bit < layout.distance_bits; ++bit)
     weights.push_back(static_cast<Word>(layout.direction) << bit);
   if (op.negative == Negative::kOdd) {
