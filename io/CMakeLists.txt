@@ -1,1 +1,1 @@
-copriv_library(io copriv_bytecode JPEG::JPEG PNG::PNG Webp::Demux Zip::Zip)
+copriv_library(io copriv_bytecode JPEG::JPEG PNG::PNG Utf8proc::Utf8proc Webp::Demux Zip::Zip)

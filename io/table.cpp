@@ -99,8 +99,9 @@ Table::Numbers Table::numbers(const TableLayout& layout, char decimal_mark) cons
   std::vector<double> empty_row;
   for (std::size_t i = 0; i < categories.size() && !layout.kinds.empty(); ++i) {
     if (layout.is_text(i)) categories[i] = Categories(layout.kind(i)->categories);
-    if (layout.is_text(i) || layout.kind(i)->takes_missing)
-      empty_row.push_back(layout.is_text(i) ? categories[i].place_of(text_digest("")) : NAN);
+    const double empty = layout.is_text(i) ? categories[i].place_of(text_digest("")) : NAN;
+    if (layout.is_text(i) ? empty >= 0 || layout.kind(i)->refused.empty() : layout.kind(i)->takes_missing)
+      empty_row.push_back(empty);
   }
   const double bad = layout.kinds.empty() ? NAN : INFINITY;
   Numbers read{{{0, layout.columns.size()}, {}}, {}};

@@ -1,11 +1,12 @@
 #include "io/unicode.h"
 
 #include <iconv.h>
+#include <utf8proc.h>
 
 #include <algorithm>
-#include <clocale>
+#include <cstdlib>
 #include <cstring>
-#include <cwctype>
+#include <memory>
 #include <optional>
 
 #include "base/error.h"
@@ -41,6 +42,15 @@ const char* marked_encoding(ByteView file) {
   return (zero - file.begin()) % 2 == 0 ? "UTF-16BE" : "UTF-16LE";
 }
 
+// A text that is not UTF-8 stays as it is.
+std::string mapped(std::string_view text, int options) {
+  utf8proc_uint8_t* result = nullptr;
+  const utf8proc_ssize_t size =
+      utf8proc_map(as_bytes(text).data(), std::ssize(text), &result, static_cast<utf8proc_option_t>(options));
+  const std::unique_ptr<utf8proc_uint8_t, void (*)(void*)> owner(result, std::free);
+  return size < 0 ? std::string(text) : std::string(result, result + size);
+}
+
 }  // namespace
 
 Text decode_text(ByteView file, const std::string& source) {
@@ -61,22 +71,12 @@ Text decode_text(ByteView file, const std::string& source) {
 }
 
 std::string fold_case(std::string_view text) {
-  std::string lower = lower_case(text);
-  if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; })) return lower;
-  std::optional<std::string> wide = convert_text(as_bytes(lower), "UTF-8", "WCHAR_T");
-  const locale_t unicode = wide ? newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr) : nullptr;
-  if (unicode == nullptr) return lower;
-  for (std::size_t at = 0; at < wide->size(); at += sizeof(wint_t)) {
-    wint_t letter = 0;
-    std::memcpy(&letter, &(*wide)[at], sizeof letter);
-    letter = towlower_l(towupper_l(letter, unicode), unicode);  // Greek has two small sigmas
-    std::memcpy(&(*wide)[at], &letter, sizeof letter);
-  }
-  freelocale(unicode);
-  lower = convert_text(as_bytes(*wide), "WCHAR_T").value_or(lower);
-  replace_all(lower, "\u00df", "ss");  // whose capital is SS
-  return lower;
+  if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; })) return lower_case(text);
+  return mapped(text, UTF8PROC_COMPOSE | UTF8PROC_CASEFOLD);
 }
+
+std::string with_accents_joined(std::string_view text) { return mapped(text, UTF8PROC_COMPOSE); }
+std::string with_accents_apart(std::string_view text) { return mapped(text, UTF8PROC_DECOMPOSE); }
 
 std::string_view trim(std::string_view text) {
   for (std::size_t before = 0; before != text.size();) {

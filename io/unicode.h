@@ -11,8 +11,12 @@ struct Text {
 };
 Text decode_text(ByteView file, const std::string& source);
 
-// UTF-8 text in a form that is the same for capitals and small letters.
+// UTF-8 text in a form that is the same for capitals and small letters, however accents are written.
 std::string fold_case(std::string_view text);
+
+// Unicode's two ways to write an accented letter: NFC, and NFD as macOS has it in names.
+std::string with_accents_joined(std::string_view text);
+std::string with_accents_apart(std::string_view text);
 
 // Without white space at either end, including no-break and zero-width spaces.
 std::string_view trim(std::string_view text);

@@ -40,8 +40,8 @@ struct Parameters {
     return lowered ? fmt::format(" digits {}", op.digit_bits) : "";
   }
   std::string operator()(const MatMul& op) const {
-    const std::string size = fmt::format(" {} by {}", copriv::to_string(op.size.left_shape()),
-                                         copriv::to_string(op.size.right_shape()));
+    std::string size = fmt::format(" {} by {}", copriv::to_string(op.size.left_shape()),
+                                   copriv::to_string(op.size.right_shape()));
     if (!lowered) return size;
     return fmt::format("{} plans({}; {})", size, copriv::to_string(op.left_plan),
                        copriv::to_string(op.right_plan));

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -43,10 +44,18 @@ def select_columns(
 
 def places_of(texts: Any, categories: Sequence[str]) -> NDArray[np.float64]:
     """Each text's place among the categories, or -1. A gap is "" or else "nan", as in a CSV file."""
-    places = {category: place for place, category in enumerate(categories)}
+    places = {_joined(category.strip()): place for place, category in enumerate(categories)}
+    places |= {category: place for place, category in enumerate(categories)}
     gap = places.get("", places.get("nan", -1))
     cells = np.atleast_1d(np.asarray(texts, object))
-    return np.array([gap if _is_gap(x) else places.get(str(x), -1) for x in cells], np.float64)
+    found = (
+        gap if _is_gap(x) else places.get(str(x), places.get(_joined(str(x).strip()), -1)) for x in cells
+    )
+    return np.fromiter(found, np.float64)
+
+
+def _joined(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
 
 
 def holds_only_numbers(table: Any) -> bool:
@@ -77,7 +86,7 @@ def _find_columns(table: Any, wanted: Sequence[str]) -> list[Any]:
 
 def _loose(name: object) -> str:
     """A name without what R, SQL or a spreadsheet may change in it, as for a CSV file's header."""
-    return re.sub(r"[-_.\n()\[\]/:%#?,']", " ", str(name).strip().lower())
+    return re.sub(r"[-_.\n()\[\]/:%#?,']", " ", _joined(str(name).strip().lower()))
 
 
 def _numbers(column: Any, name: str) -> NDArray[np.float64]:

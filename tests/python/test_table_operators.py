@@ -9,6 +9,8 @@ from onnx import helper, numpy_helper
 from onnx_models import run_program
 from table_models import compile_model, expect_onnxruntimes, one_node, refusal_of, simulate
 
+import copriv
+
 MODES = ["BRANCH_LEQ", "BRANCH_LT", "BRANCH_GTE", "BRANCH_GT", "BRANCH_EQ", "BRANCH_NEQ"]
 ROWS = np.zeros((1, 1), np.float32)
 
@@ -129,6 +131,23 @@ def test_encoders_after_a_classifier(tmp_path):
         ]
     )
     expect_onnxruntimes(compile_model(tmp_path, model), model, rows, 1e-6)
+
+
+def test_accents_match_however_unicode_spells_them(tmp_path):
+    rows = pd.DataFrame({"x": ["Zu\u0308rich", "Z\u00fcrich", "Jos\u00e9", "Zurich"], "note": [*"wxyz"]})
+    known = {"keys_strings": ["Z\u00fcrich", "Jose\u0301"], "values_floats": [1.5, -2.0]}
+    program = compile_model(tmp_path, one_node("LabelEncoder", rows[["x"]].to_numpy(object), **known))
+    for result in (simulate(program, rows).astype(float), copriv.Model(program).simulate(rows)[0]):
+        np.testing.assert_allclose(result.ravel(), [1.5, 1.5, -2, 0], atol=1e-3)
+
+
+def test_a_spreadsheets_padding_is_no_row_where_an_empty_text_is_refused(tmp_path):
+    encoder = one_node("OneHotEncoder", np.array([["a"]], object), cats_strings=["a", "b"], zeros=0)
+    (table := tmp_path / "padded.csv").write_text("x,note\nb,1\n,\n,\n")
+    run_program(
+        "cpv-vm", "--simulate", compile_model(tmp_path, encoder), "-i", table, "-o", tmp_path / "y.npy"
+    )
+    np.testing.assert_allclose(np.load(tmp_path / "y.npy").ravel(), [0, 1], atol=1e-3)
 
 
 def test_a_table_of_texts_alone(tmp_path):

@@ -152,6 +152,7 @@ TEST(LatticeProducts, RandomShapes) {
 
 TEST(LatticeProducts, EveryVariantMergesReplies) {
   std::vector<LatticeLayer> layers;
+  layers.reserve(kLatticeVariants);
   for (int variant = 0; variant < kLatticeVariants; ++variant)
     layers.push_back({{30, 200, 150, 1, {}, {}}, 12, 28, 0, false, variant});
   EXPECT_LT(2 * lattice_cost(layers[5])->bytes, lattice_cost(layers[0])->bytes);
