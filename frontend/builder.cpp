@@ -187,6 +187,10 @@ Value Builder::broadcast(const Value& x, const Shape& shape) {
   return result;
 }
 
+Value Builder::counting(const Shape& shape, double first, DataType type) {
+  return fold(filled(shape, 0, type), [&](double) { return first++; });
+}
+
 Value Builder::unbroadcast(const Value& x, std::size_t kept) const {
   if (x.constant) return x;
   const ir::Node& node = graph.nodes[x.node];

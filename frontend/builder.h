@@ -48,6 +48,7 @@ class Builder {
   // The operands are all constants or all nodes.
   Value emit(ir::Operation operation, const std::vector<Value>& operands, const Shape& shape);
   Value filled(const Shape& shape, double x, DataType type);
+  Value counting(const Shape& shape, double first, DataType type);  // first, first + 1 and so on
   // `x` as a node, even if it is a constant.
   Value as_node(const Value& x);
   // Pays for a table of `rows` rows of `terms` indices each, before it is built.

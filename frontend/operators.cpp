@@ -14,15 +14,14 @@ const Operators& all_operators() {
   static const Operators table = [] {
     Operators all{{"If", nullptr, 1, "else_branch then_branch"}};
     for (const auto group :
-         {activation_operators, arithmetic_operators, attention_operators, normalization_operators,
-          classifier_operators, constant_operators,   conv_operators,      fused_operators,
-          index_operators,      logic_operators,      matrix_operators,    pool_operators,
-          quantize_operators,   resize_operators,     scatter_operators,   shape_operators,
-          integer_operators,    loop_operators,       recurrent_operators, one_hot_operators}) {
+         {activation_operators,   arithmetic_operators,    attention_operators, normalization_operators,
+          classifier_operators,   constant_operators,      conv_operators,      fused_operators,
+          index_operators,        logic_operators,         matrix_operators,    pool_operators,
+          quantize_operators,     resize_operators,        scatter_operators,   shape_operators,
+          integer_operators,      loop_operators,          recurrent_operators, one_hot_operators,
+          linear_model_operators, preprocessing_operators, tree_operators}) {
       for (const Operator& entry : group()) all.push_back(entry);
     }
-    for (const auto group : {linear_model_operators, preprocessing_operators, tree_operators})
-      std::ranges::copy(group(), std::back_inserter(all));
     std::sort(all.begin(), all.end(), [](const Operator& a, const Operator& b) { return a.name < b.name; });
     return all;
   }();

@@ -53,15 +53,10 @@ Value with_given_mask(const Call& c, const Value& scores) {
   return b.add(scores, c.input(3).type == DataType::kBool ? as_offsets(c, mask) : mask);
 }
 
-Value counting(Builder& b, const Shape& shape) {
-  double next = 0;
-  return b.fold(b.filled(shape, 0, DataType::kInt64), [&](double) { return next++; });
-}
-
 // Hides keys by their place: after a query, outside its window, or in the padding of a cache.
 Value with_place_masks(const Call& c, const Value& scores, std::size_t past) {
   Builder& b = c.b;
-  const Value keys = counting(b, {scores.shape[3]});
+  const Value keys = b.counting({scores.shape[3]}, 0, DataType::kInt64);
   std::optional<Value> allowed;
   const auto demand = [&](const char* comparison, const Value& x, const Value& y) {
     const Value holds = apply_operator(c, comparison, {x, y});
@@ -74,7 +69,7 @@ Value with_place_masks(const Call& c, const Value& scores, std::size_t past) {
     demand("Less", keys, lengths);
     first_query = b.shifted(lengths, -static_cast<double>(scores.shape[2]));
   }
-  const Value queries = b.add(counting(b, {scores.shape[2], 1}), first_query);
+  const Value queries = b.add(b.counting({scores.shape[2], 1}, 0, DataType::kInt64), first_query);
   const double before = c.real("left_window_size", -1),
                after = c.flag("is_causal") ? 0 : c.real("right_window_size", -1);
   if (before >= 0) demand("GreaterOrEqual", keys, b.shifted(queries, -before));

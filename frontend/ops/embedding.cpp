@@ -56,7 +56,7 @@ Value rows_by_comparing(Builder& b, const Value& indices, std::size_t classes) {
   const auto count = static_cast<double>(classes);
   const Range range = b.known(indices).range;
   Value index = b.reshape(indices, {indices.size(), 1});
-  if (range.least < 0) index = b.shifted(b.weighted_sum({1, -count}, {index, b.step(index)}), count);
+  if (range.least < 0) index = counted_from_start(b, index, count);
   if (!range.within({-count, count - 1})) {
     const Value margins = b.concat({b.shifted(index, 0.5), b.shifted(b.times(index, -1), count - 0.5)}, 1);
     index = b.add(index, b.sum_along(tabulated(b, ir::Function::kAssertion, margins), 1));
@@ -64,9 +64,7 @@ Value rows_by_comparing(Builder& b, const Value& indices, std::size_t classes) {
   // Only the classes that the index can take are compared.
   const std::size_t used =
       range.least >= 0 && range.most < count ? static_cast<std::size_t>(range.most) + 1 : classes;
-  double threshold = -1.5;
-  const Value thresholds =
-      b.fold(b.filled({1, used}, 0, DataType::kDouble), [&](double) { return ++threshold; });
+  const Value thresholds = b.counting({1, used}, -0.5, DataType::kDouble);
   const Value reached = b.emit(ir::Step{}, {b.subtract(index, thresholds)}, {indices.size(), used});
   b.reserve_rows(used, 2);
   SparseRows<double> stops(used);
@@ -78,6 +76,10 @@ Value rows_by_comparing(Builder& b, const Value& indices, std::size_t classes) {
 }
 
 }  // namespace
+
+Value counted_from_start(Builder& b, const Value& index, double count) {
+  return b.shifted(b.weighted_sum({1, -count}, {index, b.step(index)}), count);
+}
 
 std::optional<Value> one_hot_by_client(Builder& b, const Value& indices, std::size_t classes) {
   const std::optional<Selection> selection = indices.constant ? std::nullopt : selection_of(b, indices.node);

@@ -8,6 +8,9 @@ namespace copriv::frontend {
 // flagged.
 Value gather_at_private(Builder& b, const Value& table, const Value& indices, std::size_t axis);
 
+// Adds `count` to each negative index.
+Value counted_from_start(Builder& b, const Value& index, double count);
+
 // [indices, classes], if the indices are the client's own input. Negative ones count from the end.
 std::optional<Value> one_hot_by_client(Builder& b, const Value& indices, std::size_t classes);
 

@@ -12,8 +12,7 @@ Value look_up(Builder& b, const Value& table, const Value& index, std::size_t ax
   const Value rises = b.subtract(b.slice(table, axis, 1, count), b.slice(table, axis, 0, count));
   Value risen = index;
   if (!b.known(rises).range.within({1, 1})) {
-    double threshold = 0;
-    const Value thresholds = b.fold(b.filled({count}, 0, index.type), [&](double) { return ++threshold; });
+    const Value thresholds = b.counting({count}, 1, index.type);
     const Value reached = b.step(b.subtract(index, along_axis(b, thresholds, axis, index.rank())));
     risen = b.sum_along(b.multiply(reached, rises), axis);
   }

@@ -11,11 +11,8 @@ Value rows_by_equality(const Call& c, const Value& indices, std::size_t classes)
   Builder& b = c.b;
   const auto count = static_cast<double>(classes);
   Value index = round_toward_zero(b, b.reshape(indices, {indices.size(), 1}));
-  if (b.known(index).range.least < 0)
-    index = b.shifted(b.weighted_sum({1, -count}, {index, b.step(index)}), count);
-  double next = 0;
-  return apply_operator(c, "Equal",
-                        {index, b.fold(b.filled({classes}, 0, index.type), [&](double) { return next++; })});
+  if (b.known(index).range.least < 0) index = counted_from_start(b, index, count);
+  return apply_operator(c, "Equal", {index, b.counting({classes}, 0, index.type)});
 }
 
 Value one_hot(Call& c) {

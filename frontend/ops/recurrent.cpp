@@ -238,9 +238,7 @@ class Unroller {
     const auto most = static_cast<double>(steps_);
     if (range.within({most, most})) return scalar(1);
     require(!lengths.constant || range.within({0, most}), "'sequence_lens' must be from 0 to {}", steps_);
-    double step = 0;
-    const Value needed =
-        b_.fold(b_.filled({steps_, 1, 1, 1}, 0, DataType::kDouble), [&](double) { return ++step; });
+    const Value needed = b_.counting({steps_, 1, 1, 1}, 1, DataType::kDouble);
     const Value live = apply_operator(c_, "GreaterOrEqual", {lengths, needed});
     return in_order_of_work(b_.broadcast(live, {steps_, batch_, members.size(), 1}), members);
   }

@@ -2,7 +2,7 @@
 #include <cmath>
 #include <set>
 
-#include "frontend/table/encoders.h"
+#include "frontend/ops/scores.h"
 #include "frontend/table/ensemble.h"
 
 namespace copriv::frontend {
@@ -115,8 +115,7 @@ void read_listed_nodes(const Call& c, Ensemble& ensemble) {
 }
 
 std::size_t class_targets(const Call& c) {
-  const std::size_t classes = typed_list(c, "classlabels").value_or(TypedList()).size();
-  require(classes >= 2, "it needs two or more classes");
+  const std::size_t classes = class_count(c);
   if (classes > 2) return classes;
   const std::vector<double> ids = tree_numbers(c, "class_ids");
   require(std::ranges::all_of(ids, [](double id) { return id == 0; }) &&
