@@ -17,8 +17,9 @@ vm::Cost ot_demand(const ir::Graph& graph, int extension_bits, std::size_t batch
     if (const auto rescale = rescale_of(graph, node)) cost += vm::rescale_cost({*rescale, count, ring});
     cost += secret_step_cost(node, extension_bits, batch);
     if (const auto* mul = std::get_if<ir::Mul>(&node.operation)) {
-      const std::size_t groups = batch * element_count(graph.nodes[node.operands[1]].shape);
-      cost += vm::multiply_cost({groups, count / groups, ring, mul->digit_bits}, extension_bits);
+      const Shape& gates = graph.nodes[node.operands[1]].shape;
+      cost += vm::multiply_cost(vm::multiply_shape(node.shape, gates, batch, ring, mul->digit_bits),
+                                extension_bits);
     }
     const auto* conv = std::get_if<ir::Conv>(&node.operation);
     if (conv != nullptr && conv->plan.method == Method::kOt) {
